@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from math import prod
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import linear_sum_assignment
 
 from omdl_core.tensor import Floats, Indices, norms, unit_columns
 from omdl_core.validation import as_dictionaries, as_samples
@@ -63,7 +63,7 @@ def atom_angles(learned: Sequence[ArrayLike], true: Sequence[ArrayLike]) -> list
 def match_atoms(learned: Floats, true: Floats) -> tuple[Indices, Floats]:
     """For each true atom of one mode, its partner's index (−1 for none) and their angle."""
     cosines = np.abs(unit_columns(true).T @ unit_columns(learned))
-    rows, columns = linear_sum_assignment(cosines, maximize=True)
+    rows, columns = scipy.optimize.linear_sum_assignment(cosines, maximize=True)
     partners = np.full(true.shape[1], -1, dtype=np.intp)
     angles = np.full(true.shape[1], 90.0)
     partners[rows] = columns

@@ -5,8 +5,7 @@ import time
 import panel as pn
 import panel_material_ui as pmui
 
-from omdl_app.plots.style import together
-from omdl_app.state.engine import Drawing, Moment
+from omdl_app.state.moments import Drawing, Moment, together
 from omdl_app.state.session import Session
 from omdl_app.views import VIEWS, view_class
 from omdl_app.views.view import View

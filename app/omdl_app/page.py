@@ -13,7 +13,7 @@ from omdl_app.board import PRIMARY, SIDEBAR_WIDTH, TICK_MILLISECONDS, Dashboard
 from omdl_app.state.memory import release_soon
 from omdl_app.state.session import Session
 from omdl_app.state.sources import OpenFile
-from omdl_core.experiments.sweeps.query import as_query
+from omdl_core.experiments.query import as_query
 
 OWN_STYLE = ("Axis", "ColorBar", "Grid", "Plot", "Title")
 TEMPLATE = Path(__file__).with_name("page.html")

@@ -27,7 +27,7 @@ class Cube:
     Parameters
     ----------
     array
-        The values, which are not copied. Readers pass a `Raster` and its ``calibration``.
+        The values, which are not copied.
     wavelengths
         One for each band, in nm.
     good_bands
@@ -38,8 +38,13 @@ class Cube:
         What to call the cube on a page or in a message.
     map_fields
         Where the cube lies on Earth, as the ENVI header fields that say so.
+
+    Attributes
+    ----------
+    shape
+        Rows, columns and bands, the bad bands included.
     files
-        The files that the cube was read from.
+        The files that the cube was read from; none for an array.
 
     Examples
     --------
@@ -47,6 +52,9 @@ class Cube:
     >>> cube[1, 2, ::2]
     array([20., 22.])
     """
+
+    files: tuple[Path, ...] = ()
+    _calibration = Calibration()
 
     def __init__(
         self,
@@ -57,12 +65,9 @@ class Cube:
         labels: ArrayLike | None = None,
         class_names: Sequence[str] | None = None,
         name: str = "array",
-        calibration: Calibration | None = None,
         map_fields: Mapping[str, str] | None = None,
-        files: Sequence[Path] = (),
     ) -> None:
         self._file = self._raster = array if isinstance(array, Raster) else _as_raster(array)
-        self._calibration = calibration or Calibration()
         self._closed = False
         self.shape = self._raster.shape
         check_values(self.shape, self._raster.dtype)
@@ -72,7 +77,6 @@ class Cube:
         self.class_names = None if class_names is None else tuple(class_names)
         self.name = name
         self.map_fields = dict(map_fields or {})
-        self.files = tuple(files)
 
     @property
     def good_bands(self) -> Mask:
@@ -99,10 +103,10 @@ class Cube:
         window = np.empty(sizes)
         if window.size:
             for part, strip in self._strips(rows, columns):
-                self.read_into(window[part], strip, columns, bands)
+                self._read_into(window[part], strip, columns, bands)
         return window[rest]
 
-    def read_into(self, out: Floats, rows: slice, columns: slice, bands: Bands) -> None:
+    def _read_into(self, out: Floats, rows: slice, columns: slice, bands: Bands) -> None:
         """Fill ``out`` with a small window, for inner loops. It trusts its indices to be
         as `Raster.read` wants them."""
         self._check_open()
@@ -117,7 +121,7 @@ class Cube:
             part = span[start : start + height]
             yield slice(start, start + height), slice(part[0], part[-1] + 1, part.step)
 
-    def preload(self) -> None:
+    def _preload(self) -> None:
         """Keep a small file's stored values in memory, ahead of many small reads."""
         self._check_open()
         raster = self._raster
@@ -157,6 +161,30 @@ class Cube:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+class FileCube(Cube):
+    """What a reader returns: stored values, how to calibrate them, and where they came from."""
+
+    def __init__(
+        self,
+        stored: ArrayLike | Raster,
+        wavelengths: ArrayLike | None = None,
+        good_bands: ArrayLike | None = None,
+        *,
+        files: Sequence[Path],
+        calibration: Calibration | None = None,
+        map_fields: Mapping[str, str] | None = None,
+    ) -> None:
+        super().__init__(stored, wavelengths, good_bands, name=files[0].name, map_fields=map_fields)
+        self.files, self._calibration = tuple(files), calibration or Calibration()
+
+
+def as_cube(cube: object) -> Cube:
+    """Check a ``cube=`` argument."""
+    if not isinstance(cube, Cube):
+        raise ValueError(f"cube must be a Cube, not {type(cube).__name__}: try Cube(array)")
+    return cube
 
 
 def check_values(shape: Sequence[int], dtype: np.dtype) -> None:

@@ -1,7 +1,7 @@
 """Stand-ins for missing values, for code that needs every value to be finite."""
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+import scipy
 
 from omdl_core.tensor import Floats
 
@@ -34,5 +34,7 @@ def fill_window(window: Floats) -> None:
     if empty.all():
         window[...] = 0
     elif empty.any():
-        rows, columns = distance_transform_edt(empty, return_distances=False, return_indices=True)
+        rows, columns = scipy.ndimage.distance_transform_edt(
+            empty, return_distances=False, return_indices=True
+        )
         window[empty] = window[rows[empty], columns[empty]]

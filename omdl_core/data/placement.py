@@ -6,7 +6,7 @@ from math import prod
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from omdl_core.data.cube import STRIP_VALUES, Cube
 from omdl_core.data.raster import compact
@@ -76,7 +76,7 @@ def read_usable(cube: Cube, row: int, column: int, size: tuple[int, int]) -> Flo
     """The window at a corner, over all good bands, or None if it has an unusable pixel."""
     good = np.flatnonzero(cube.good_bands)
     window = np.empty((*size, len(good)))
-    cube.read_into(
+    cube._read_into(
         window, slice(row, row + size[0], 1), slice(column, column + size[1], 1), compact(good)
     )
     return window if usable_pixels(cube, window).all() else None
@@ -85,7 +85,7 @@ def read_usable(cube: Cube, row: int, column: int, size: tuple[int, int]) -> Flo
 def looks_empty(cube: Cube, row: int, column: int) -> bool:
     """Whether one value, which is much quicker to read than a patch, rules a corner out."""
     band, value = int(cube.good_bands.argmax()), np.empty((1, 1, 1))
-    cube.read_into(value, *(slice(at, at + 1, 1) for at in (row, column, band)))
+    cube._read_into(value, *(slice(at, at + 1, 1) for at in (row, column, band)))
     return bool(np.isnan(value).all()) and not cube.speckled
 
 
@@ -107,7 +107,7 @@ def _probe(cube: Cube, size: tuple[int, int]) -> Indices:
 def _all_corners(cube: Cube, size: tuple[int, int]) -> Indices:
     usable = _scan(cube)
     for axis, side in enumerate(size):
-        usable = minimum_filter1d(usable, side, axis, mode="constant", origin=-(side // 2))
+        usable = np.asarray(sliding_window_view(usable, side, axis).all(axis=-1))
     return np.argwhere(usable)
 
 

@@ -2,6 +2,7 @@
 
 from math import prod
 
+from omdl_core.experiments.settings import SEARCH_SETTINGS, picked
 from omdl_core.experiments.snapshot import Snapshot
 from omdl_core.learning.tksvd import TKSVD
 from omdl_core.learning.tmod import TMOD
@@ -28,7 +29,7 @@ def baseline_error(name: str, snapshot: Snapshot) -> tuple[float, int]:
         coder=settings.coder,
         init=settings.init,
         random_state=settings.seed,
-        **snapshot._limits,
+        **picked(settings, SEARCH_SETTINGS),
     )
     model.fit(batch.samples, codes=batch.codes if settings.known_cores else None)
     held_out = snapshot.held_out().samples

@@ -31,11 +31,3 @@ def read_checkpoint(file: File) -> tuple[OMDL, dict[str, Any]]:
 
 def sample_shape(model: DictionaryModel) -> tuple[int, ...]:
     return tuple(len(matrix) for matrix in model.dictionaries_)
-
-
-def on_source(saved: dict[str, Any], source: str) -> dict[str, Any]:
-    """Saved settings, moved to ``source`` without those that only suit the one they came from."""
-    if saved.get("source") == source:
-        return saved
-    kept = {name: value for name, value in saved.items() if name != "known_cores"}
-    return kept | {"source": source}

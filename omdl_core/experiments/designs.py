@@ -44,6 +44,6 @@ def stepped_designs(designs: Designs, dictionaries: Sequence[Floats], samples: F
     """One design step each, after the samples that came since the last, taken in once for all."""
     informed = copy(designs["random"]).update(dictionaries, samples, n_steps=0)
     return {
-        target: design.informed_by(informed).update(dictionaries)
+        target: design._informed_by(informed).update(dictionaries)
         for target, design in designs.items()
     }

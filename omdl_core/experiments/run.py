@@ -6,11 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from omdl_core.data.cube import Cube
+from omdl_core.data.cube import Cube, as_cube
 from omdl_core.experiments.designs import REDRAWING, Designs, settled_designs, stepped_designs
 from omdl_core.experiments.history import History
 from omdl_core.experiments.scoring import Scorer
-from omdl_core.experiments.settings import LEARNER_SETTINGS, SENSING_SETTINGS, SETTINGS, Settings
+from omdl_core.experiments.settings import (
+    LEARNER_SETTINGS,
+    SENSING_SETTINGS,
+    SETTINGS,
+    Settings,
+    as_settings,
+    picked,
+)
 from omdl_core.experiments.sizes import Sizes, resolve_sizes
 from omdl_core.experiments.snapshot import Change, Snapshot
 from omdl_core.experiments.sources import Planted, Scene, Source, cube_of
@@ -56,13 +63,8 @@ class Run:
         cube: Cube | None = None,
         model: OMDL | None = None,
     ) -> None:
-        settings = Settings() if settings is None else settings
-        if not isinstance(settings, Settings):
-            raise ValueError(f"settings must be Settings, not {type(settings).__name__}")
-        if cube is not None and not isinstance(cube, Cube):
-            raise ValueError(f"cube must be a Cube, not {type(cube).__name__}: try Cube(array)")
-        self._settings = settings
-        self._cube = cube_of(settings) if cube is None else cube
+        self._settings = settings = Settings() if settings is None else as_settings(settings)
+        self._cube = cube_of(settings) if cube is None else as_cube(cube)
         self._sizes = resolve_sizes(settings, self._cube)
         self._source = self._open_source()
         self._model = _starting_model(settings, self._sizes, model)
@@ -188,8 +190,7 @@ def _next_multiple(count: int, interval: int) -> int:
 
 
 def _live_arguments(settings: Settings, sizes: Sizes) -> dict[str, Any]:
-    shared = {name: getattr(settings, name) for name in LEARNER_SETTINGS}
-    return shared | {"sparsity": sizes.sparsity}
+    return picked(settings, LEARNER_SETTINGS) | {"sparsity": sizes.sparsity}
 
 
 def _starting_model(settings: Settings, sizes: Sizes, model: OMDL | None) -> OMDL:

@@ -4,7 +4,7 @@ The page, its URL, the command line, sweeps and studies are all built from `SETT
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from math import inf
@@ -176,11 +176,26 @@ SENSING_SETTINGS = (
     *("sensing", "n_measurements", "target", "decoder", "sigma", "welch_bound"),
     *("measurement_snr", "race", "design_every"),
 )
+SEARCH_SETTINGS = ("max_tuples", "max_paths", "search")
 # These are also arguments of the learner, under the same names.
-LEARNER_SETTINGS = (
-    *("forgetting", "coder", "step", "renew", "warm_up"),
-    *("max_tuples", "max_paths", "search"),
-)
+LEARNER_SETTINGS = ("forgetting", "coder", "step", "renew", "warm_up", *SEARCH_SETTINGS)
+
+
+def as_settings(settings: object) -> Settings:
+    """Check a ``settings`` argument."""
+    if not isinstance(settings, Settings):
+        raise ValueError(f"settings must be Settings, not {type(settings).__name__}")
+    return settings
+
+
+def picked(settings: Settings, names: Iterable[str]) -> dict[str, Any]:
+    """Some of the settings, to pass on as keyword arguments."""
+    return {name: getattr(settings, name) for name in names}
+
+
+def stated(settings: Settings) -> dict[str, Any]:
+    """The source, and whatever differs from the defaults."""
+    return {"source": settings.source} | settings.differences(Settings())
 
 
 def known_name(name: str) -> str:

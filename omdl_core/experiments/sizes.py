@@ -1,5 +1,6 @@
 """A run's sizes in each mode: the settings' own, or defaults that suit the source."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil, prod
 
@@ -56,6 +57,15 @@ def resolve_sizes(settings: Settings, cube: Cube | None) -> Sizes:
         most = MOST_HELD_OUT_VALUES // prod(shape)
         raise ValueError(f"n_held_out must be at most {most} for samples of this size")
     return Sizes(shape, n_atoms, sparsity, n_measurements, true_atoms, true_sparsity)
+
+
+def shortest(sizes: Sequence[int]) -> int | Modes:
+    """Per-mode sizes as a setting spells them: one number where all modes agree.
+
+    >>> shortest([4, 4, 4]), shortest([4, 4, 6])
+    (4, (4, 4, 6))
+    """
+    return sizes[0] if len(set(sizes)) == 1 else tuple(sizes)
 
 
 def _shape(settings: Settings, cube: Cube | None) -> Modes:

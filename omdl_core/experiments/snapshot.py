@@ -11,7 +11,7 @@ from omdl_core.coding.codes import BlockCodes
 from omdl_core.data.cube import Cube
 from omdl_core.data.stream import Batch, Stream
 from omdl_core.experiments.history import History
-from omdl_core.experiments.settings import Settings
+from omdl_core.experiments.settings import SEARCH_SETTINGS, Settings, picked
 from omdl_core.experiments.sizes import Sizes
 from omdl_core.experiments.sources import Source
 from omdl_core.sensing.design import SensingDesign
@@ -77,7 +77,7 @@ class Snapshot:
         """A row for each point scored so far, and a column for ``samples`` and each score."""
         import pandas as pd
 
-        return pd.DataFrame(list(self._history.points))
+        return pd.DataFrame(self._history.columns)
 
     def held_out(self, count: int | None = None) -> Batch:
         """Samples that the learner never sees: by default, those that the curves are scored on."""
@@ -88,7 +88,8 @@ class Snapshot:
         """Sparse codes by the run's coder and sparsity, on its dictionaries or on others."""
         matrices = self.dictionaries if dictionaries is None else dictionaries
         sparsity = list(map(min, self.sizes.sparsity, (matrix.shape[1] for matrix in matrices)))
-        return sparse_code(X, matrices, sparsity, self.settings.coder, **self._limits)
+        limits = picked(self.settings, SEARCH_SETTINGS)
+        return sparse_code(X, matrices, sparsity, self.settings.coder, **limits)
 
     def reconstruct(self, X: ArrayLike, dictionaries: Sequence[Floats] | None = None) -> Floats:
         """Each sample as its sparse code describes it."""
@@ -102,13 +103,5 @@ class Snapshot:
             raise ValueError("there is nothing to recover from: this run has sensing off")
         design = self.designs[as_choice(target or settings.target, "target", self.designs)]
         snr, sparsity = settings.measurement_snr, self.sizes.sparsity
-        Y = design.measure(X, snr, settings.seed)
-        return design.recover(
-            Y, self.dictionaries, sparsity, settings.decoder, snr=snr, **self._limits
-        )
-
-    @property
-    def _limits(self) -> dict[str, Any]:
-        return {
-            name: getattr(self.settings, name) for name in ("max_tuples", "max_paths", "search")
-        }
+        Y, limits = design.measure(X, snr, settings.seed), picked(settings, SEARCH_SETTINGS)
+        return design.recover(Y, self.dictionaries, sparsity, settings.decoder, snr=snr, **limits)

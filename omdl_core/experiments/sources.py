@@ -1,14 +1,13 @@
 """From settings to a stream, and to the fixed dictionaries that a learner is compared with."""
 
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from omdl_core.data.cube import Cube
 from omdl_core.data.indian_pines import indian_pines
 from omdl_core.data.patches import PatchStream
-from omdl_core.data.readers import open_cube
 from omdl_core.data.stream import Stream
 from omdl_core.data.synthetic import SyntheticStream
 from omdl_core.experiments.settings import INDIAN_PINES, SYNTHETIC, Settings
@@ -33,7 +32,17 @@ def cube_of(settings: Settings) -> Cube | None:
         return None
     if settings.source == INDIAN_PINES:
         return indian_pines()
+    from omdl_core.data.readers import open_cube  # The formats' libraries are slow to import.
+
     return open_cube(settings.source, settings.variable)
+
+
+def on_source(saved: dict[str, Any], source: str) -> dict[str, Any]:
+    """Saved settings, moved to ``source`` without those that only suit the one they came from."""
+    if saved.get("source") == source:
+        return saved
+    kept = {name: value for name, value in saved.items() if name != "known_cores"}
+    return kept | {"source": source}
 
 
 class Planted:

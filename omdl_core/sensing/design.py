@@ -15,7 +15,7 @@ from omdl_core.sensing.decoders.problem import Problem
 from omdl_core.sensing.descent import descend, objective
 from omdl_core.sensing.memory import SampleMemory, remember
 from omdl_core.sensing.noise import noise_ratio, with_noise
-from omdl_core.sensing.report import DesignReport, ModeReport
+from omdl_core.sensing.report import DesignReport, mode_report
 from omdl_core.sensing.targets import TARGETS
 from omdl_core.sensing.targets.scheme import Scheme
 from omdl_core.tensor import Floats, multilinear
@@ -173,10 +173,10 @@ class SensingDesign:
         Phis, Psis = self._drawn(), self._checked_dictionaries(dictionaries)
         target, bounds = self._checked_scheme().gram, self._clips(Psis)
         if target is None:
-            modes = map(ModeReport.of, Phis, Psis, [None] * len(Phis), bounds)
+            modes = map(mode_report, Phis, Psis, [None] * len(Phis), bounds)
             return DesignReport(tuple(modes), math.nan)
         Gammas = list(map(target, map(np.matmul, Phis, Psis), Psis, bounds))
-        modes = map(ModeReport.of, Phis, Psis, Gammas, bounds)
+        modes = map(mode_report, Phis, Psis, Gammas, bounds)
         return DesignReport(tuple(modes), objective(Phis, Psis, Gammas, self.sigma))
 
     def restarted(self, **changed: Any) -> Self:
@@ -191,7 +191,7 @@ class SensingDesign:
             design.projections_ = design._draw(self._shape())
         return design
 
-    def informed_by(self, other: "SensingDesign") -> Self:
+    def _informed_by(self, other: "SensingDesign") -> Self:
         """A copy that knows the samples that ``other`` has seen, in place of its own.
 
         Designs that follow one stream need then take in its samples only once.

@@ -36,13 +36,6 @@ class ModeReport:
     coherence: float
     constant_share: float
 
-    @classmethod
-    def of(cls, Phi: Floats, Psi: Floats, target: Floats | None, clip: float) -> "ModeReport":
-        gram = normalised_gram(Phi @ Psi)
-        seen = Phi.T @ np.linalg.lstsq(Phi.T, np.ones(len(Psi)))[0]
-        share = min(1.0, float(seen @ seen) / len(Psi))
-        return cls(gram, target, welch_bound(len(Phi), len(gram)), clip, coherence(gram), share)
-
 
 @dataclass(frozen=True, eq=False)
 class DesignReport:
@@ -50,3 +43,10 @@ class DesignReport:
 
     modes: tuple[ModeReport, ...]
     objective: float
+
+
+def mode_report(Phi: Floats, Psi: Floats, target: Floats | None, clip: float) -> ModeReport:
+    gram = normalised_gram(Phi @ Psi)
+    seen = Phi.T @ np.linalg.lstsq(Phi.T, np.ones(len(Psi)))[0]
+    share = min(1.0, float(seen @ seen) / len(Psi))
+    return ModeReport(gram, target, welch_bound(len(Phi), len(gram)), clip, coherence(gram), share)

@@ -3,7 +3,7 @@ from urllib.parse import parse_qsl
 import pytest
 
 from omdl_core import Settings
-from omdl_core.experiments.sweeps.query import as_query
+from omdl_core.experiments.query import as_query
 
 
 def test_a_link_brings_back_its_settings(open_tab):

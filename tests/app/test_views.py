@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from omdl_app.plots.cube_maps import Errors
-from omdl_app.state.engine import Moment, Start
+from omdl_app.state.cube_errors import Errors
+from omdl_app.state.moments import Moment, Start
 from omdl_app.state.scenery import Scenery
 from omdl_app.state.sources import OpenFile
 from omdl_app.views import VIEWS, view_class

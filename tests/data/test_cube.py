@@ -95,7 +95,7 @@ def test_threads_read_one_file_at_once(save_envi, values):
 
 def test_a_closed_file_says_so(save_envi, values):
     with open_cube(save_envi(values)) as cube:
-        cube.preload()
+        cube._preload()
     with pytest.raises(ValueError, match="closed"):
         cube[0]
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from tifffile import TiffWriter, imwrite
 
-from omdl_core.data.readers import AmbiguousCubeError, open_cube
+from omdl_core.data.readers import open_cube
+from omdl_core.data.readers.errors import AmbiguousCubeError
 
 PIXELS = {"photometric": "minisblack", "planarconfig": "contig"}
 

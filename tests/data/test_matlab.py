@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from omdl_core.data.readers import AmbiguousCubeError, open_cube
+from omdl_core.data.readers import open_cube
+from omdl_core.data.readers.errors import AmbiguousCubeError
 
 
 def save_v73(path, variables):

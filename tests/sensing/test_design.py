@@ -72,10 +72,10 @@ def test_restarting_redraws_and_keeps_the_samples():
 
 def test_designs_can_share_their_samples():
     blind = SensingDesign(COUNTS, "energy").update(PSI, n_steps=0)
-    informed = blind.informed_by(designed("random")).update(PSI)
+    informed = blind._informed_by(designed("random")).update(PSI)
     np.testing.assert_equal(informed.projections_, designed("energy").projections_)
     with pytest.raises(ValueError, match="shapes"):
-        blind.informed_by(SensingDesign(2).update(PSI[:2]))
+        blind._informed_by(SensingDesign(2).update(PSI[:2]))
 
 
 @pytest.mark.parametrize("bound", WELCH_BOUNDS)

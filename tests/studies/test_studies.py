@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from omdl_app.cli import main
-from omdl_app.reports.figures import study_figure
+from omdl_app.reports.figures import study_charts
 from omdl_core import TMOD, Run, Settings, run_study
 from omdl_core.experiments.studies import STUDIES, StudyPlan
 from omdl_core.experiments.studies.results import read_results
@@ -41,7 +41,7 @@ def test_every_claim_can_be_judged_on_the_full_grid(name):
 @every_study
 def test_a_point_of_a_figure_opens_as_the_same_live_run(name):
     table = quick_table(name)
-    curves = study_figure(name, table).traverse(lambda each: each.data, [hv.Scatter])
+    curves = hv.Layout(study_charts(name, table)).traverse(lambda each: each.data, [hv.Scatter])
     points = pd.concat(curves).merge(table, on="id").query("method == 'default'")
     point = points.iloc[-1]
     settings, samples = STUDIES[name].live_run(point, point["score"])

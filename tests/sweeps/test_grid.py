@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from omdl_core import Cube, Run, Settings, sweep
-from omdl_core.experiments.sweeps import MOST_ROWS, Sweep, row_settings
+from omdl_core.experiments.query import row_settings
+from omdl_core.experiments.sweeps import MOST_ROWS, Sweep
 
 SYNTHETIC = Settings(source="synthetic", sensing=False)
 

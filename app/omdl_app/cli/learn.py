@@ -13,13 +13,14 @@ from threadpoolctl import threadpool_limits
 
 from omdl_app.cli.bars import INTERRUPTED, progress_bar
 from omdl_app.cli.options import given_settings, setting_options
+from omdl_app.state.naming import REFERENCES
 from omdl_core import Run, Settings
-from omdl_core.experiments.checkpoints import on_source, read_checkpoint, write_checkpoint
+from omdl_core.experiments.checkpoints import read_checkpoint, write_checkpoint
 from omdl_core.experiments.settings import SENSING_SETTINGS
+from omdl_core.experiments.sources import on_source
 
 CHECKPOINT_SECONDS = 2.0
 SLICE_SECONDS = 0.2
-_REFERENCES = {"nrmse_true": "true dictionary", "nrmse_dct": "DCT", "nrmse_dct_pca": "DCT with PCA"}
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
 
@@ -63,7 +64,9 @@ def learn(source: str, samples: int, out: Path, resume: Path | None, **options: 
         raise SystemExit(INTERRUPTED)
     scores = run.score()
     others = (
-        f"{label} {scores[name]:.4f}" for name, label in _REFERENCES.items() if name in scores
+        f"{label} {scores[name]:.4f}"
+        for name, label in REFERENCES["nrmse"].items()
+        if name in scores
     )
     click.echo(f"Held-out NRMSE {scores['nrmse']:.4f} ({', '.join(others)})")
     click.echo(f"{out} holds {run.n_samples} samples")

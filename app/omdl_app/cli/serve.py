@@ -11,13 +11,14 @@ from zlib import crc32
 
 import click
 from panel.io.server import get_server
-from threadpoolctl import threadpool_limits
 
+import omdl_core
 from omdl_app.page import page
 from omdl_app.state.sources import OpenFile
-from omdl_core import Run, Settings, open_cube
+from omdl_core import Settings
 from omdl_core.compiled import CACHE_FOLDER
 from omdl_core.experiments.sizes import resolve_sizes
+from omdl_core.threads import use_one_thread
 
 DEFAULT_PORT = 5006
 LOOPBACK = "127.0.0.1"
@@ -49,23 +50,23 @@ def serve(
     """Open the dashboard, on Indian Pines or on FILE."""
     served = None
     if file is not None:
-        served = OpenFile(open_cube(file, variable), file.absolute(), variable)
+        served = OpenFile(omdl_core.open_cube(file, variable), file.absolute(), variable)
         resolve_sizes(Settings(), served.cube)
     server = _listen(served, address, port, origins)
     loop = server.io_loop.asyncio_loop
     # Panel's own handler only stops a running loop, and would leave a first start deaf to Ctrl-C.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     # The matrices are small, and each tab has a thread already.
-    with threadpool_limits(1):
-        _compile()
-        url = f"http://{'localhost' if address in ('0.0.0.0', '::') else address}:{server.port}/"
-        click.echo(f"The dashboard is at {url} (Ctrl-C stops it)")
-        server.start()
-        if not no_browser:
-            threading.Thread(target=click.launch, args=(url,), daemon=True).start()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: loop.call_soon_threadsafe(loop.stop))
-        server.io_loop.start()
+    use_one_thread()
+    _compile()
+    url = f"http://{'localhost' if address in ('0.0.0.0', '::') else address}:{server.port}/"
+    click.echo(f"The dashboard is at {url} (Ctrl-C stops it)")
+    server.start()
+    if not no_browser:
+        threading.Thread(target=click.launch, args=(url,), daemon=True).start()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(loop.stop))
+    server.io_loop.start()
 
 
 def _listen(served: OpenFile | None, address: str, port: int, origins: tuple[str, ...]) -> Any:
@@ -97,7 +98,7 @@ def _compile() -> None:
     if done.exists():
         return
     click.echo("Compiling the learner. This happens once, and takes up to a minute…")
-    Run().advance(100)
-    Run(Settings(source="synthetic")).advance(100)
+    omdl_core.Run().advance(100)
+    omdl_core.Run(Settings(source="synthetic")).advance(100)
     with suppress(OSError):
         done.touch()

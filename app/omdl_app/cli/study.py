@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from omdl_app.cli.progress import rows_with_progress, worker_options
+from omdl_app.cli.workers import rows_with_progress, worker_options
 from omdl_core.experiments.studies import STUDIES, Results, StudyPlan
 from omdl_core.experiments.studies.results import this_hardware
 from omdl_core.experiments.sweeps import Row

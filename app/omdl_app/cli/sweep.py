@@ -8,7 +8,7 @@ import click
 import pandas as pd
 
 from omdl_app.cli.options import given_settings, setting_options
-from omdl_app.cli.progress import rows_with_progress, worker_options
+from omdl_app.cli.workers import rows_with_progress, worker_options
 from omdl_core.experiments.settings import Settings, known_name
 from omdl_core.experiments.sweeps import MOST_ROWS, Sweep
 

@@ -15,7 +15,8 @@ from omdl_app.state.sources import OpenFile
 from omdl_app.widgets import transfer  # noqa: F401
 from omdl_app.widgets.layout import column, row
 from omdl_core import Cube, Settings, open_cube
-from omdl_core.experiments.settings import INDIAN_PINES, SYNTHETIC
+from omdl_core.data.cube import as_cube
+from omdl_core.experiments.settings import INDIAN_PINES, SYNTHETIC, as_settings
 
 # A browser echoes every frame. Its silence is the only sign of a cleared output or a closed tab.
 UNWATCHED_SECONDS = 120
@@ -36,10 +37,7 @@ def dashboard(settings: Settings | None = None, cube: Cube | None = None) -> Vie
     cube
         A scene to learn from, in place of ``settings.source``.
     """
-    if settings is not None and not isinstance(settings, Settings):
-        raise ValueError(f"settings must be Settings, not {type(settings).__name__}")
-    if cube is not None and not isinstance(cube, Cube):
-        raise ValueError(f"cube must be a Cube, not {type(cube).__name__}: try Cube(array)")
+    settings = None if settings is None else as_settings(settings)
     inline = InlineDashboard(Session(settings, _scene(settings or Settings(), cube)))
     if (earlier := _by_cell.get(cell := current_cell())) is not None:
         earlier.close()
@@ -49,7 +47,7 @@ def dashboard(settings: Settings | None = None, cube: Cube | None = None) -> Vie
 
 def _scene(settings: Settings, cube: Cube | None) -> OpenFile | None:
     if cube is not None:
-        return OpenFile(cube)
+        return OpenFile(as_cube(cube))
     if settings.source in (INDIAN_PINES, SYNTHETIC):
         return None
     path, variable = Path(settings.source).resolve(), settings.variable

@@ -4,20 +4,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from bokeh.models import ColumnDataSource, FixedTicker
+from bokeh.models import ColumnDataSource, FixedTicker, Line
 
-from omdl_app.plots.style import (
-    BLUE,
-    GREY,
-    ORANGE,
-    new_figure,
-    pane,
-    put,
-    restyle,
-    set_range,
-    set_ticks,
-)
-from omdl_app.state.engine import Drawing
+from omdl_app.plots.colours import BLUE, GREY, ORANGE
+from omdl_app.plots.style import add_glyph, new_figure, pane, put, restyle, set_range, set_ticks
+from omdl_app.state.moments import Drawing
 from omdl_app.widgets.layout import column
 from omdl_app.widgets.text import LineKey
 from omdl_core.experiments.scoring import FOUND_WITHIN
@@ -39,7 +30,8 @@ class AtomGrid:
         self._sources = {}
         for layer, (colour, width, alpha) in _LAYERS.items():
             source = ColumnDataSource({"x": [], "y": []}, name=f"atoms: {layer}")
-            plot.line("x", "y", source=source, color=colour, line_width=width, alpha=alpha)
+            look = {"line_color": colour, "line_width": width, "line_alpha": alpha}
+            add_glyph(plot, source, Line(x="x", y="y", **look))
             self._sources[layer] = source
         self._legend = LineKey(sizing_mode="stretch_width", margin=(0, 8), min_height=17)
         self.layout = column(pane(plot), self._legend)

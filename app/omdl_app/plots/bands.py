@@ -11,8 +11,7 @@ from omdl_app.plots.images import (
     as_bytes,
     robust_span,
 )
-from omdl_app.plots.style import together
-from omdl_app.state.engine import Drawing
+from omdl_app.state.moments import Drawing, together
 from omdl_app.state.scenery import Scenery
 from omdl_app.widgets.layout import row
 

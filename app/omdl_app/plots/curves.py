@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from omdl_app.plots.axes import Axis, place_samples, sample_axis
+from omdl_app.plots.colours import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
 from omdl_app.plots.lines import Line, LinePlot
-from omdl_app.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
-from omdl_app.state.engine import Drawing
+from omdl_app.state.moments import Drawing
+from omdl_app.state.naming import REFERENCES
 from omdl_app.state.pins import Pin
-from omdl_core.experiments.history import History
 from omdl_core.experiments.settings import describe
 from omdl_core.experiments.snapshot import Snapshot
 
@@ -32,13 +33,14 @@ class Series:
 
 REPRESENTATION = (
     Series("nrmse", "learned"),
-    Series("nrmse_true", "true dictionary", GREY, "dashed"),
-    Series("nrmse_dct", "fixed DCT", GREY, "dashed"),
-    Series("nrmse_dct_pca", "DCT with PCA", ORANGE, "dashed"),
+    *(
+        Series(score, name, ORANGE if score == "nrmse_dct_pca" else GREY, "dashed")
+        for score, name in REFERENCES["nrmse"].items()
+    ),
 )
 RECOVERY = (
     Series("recovery", "designed Φ", GREEN),
-    Series("recovery_random", "random Φ", GREY, "dashed"),
+    *(Series(score, name, GREY, "dashed") for score, name in REFERENCES["recovery"].items()),
 )
 ANGLE = (Series("angle", "median angle"),)
 
@@ -60,16 +62,16 @@ class Curves:
         y_axis: Axis | None = None,
         stream: bool = True,
     ) -> Drawing:
-        ends = [snapshot.n_samples, *(pin.history.points[-1]["samples"] for pin in pins)]
+        ends = [snapshot.n_samples, *(pin.curves["samples"].max() for pin in pins)]
         x_axis = sample_axis(max(ends), log_axis)
-        history, lines = snapshot._history, []
+        curves, lines = snapshot.curves, []
         for each in series:
-            lines += _lines(history, each, log_axis, x_axis)
+            lines += _lines(curves, each, log_axis, x_axis)
             on_stream = Series(f"stream_{each.score}", f"{each.name}, on the stream", each.colour)
-            lines += _lines(history, on_stream, log_axis, x_axis, faint=True) if stream else []
+            lines += _lines(curves, on_stream, log_axis, x_axis, faint=True) if stream else []
         for pin, colour in zip(pins, PIN_COLOURS, strict=False):
             pinned = Series(series[0].score, f"pinned: {pin.label(snapshot)}", colour)
-            lines += _lines(pin.history, pinned, log_axis, x_axis)
+            lines += _lines(pin.curves, pinned, log_axis, x_axis)
         across = np.array([x_axis.start, x_axis.end])
         for (name, level), colour in zip(levels, (GREEN, RED), strict=False):
             lines.append(
@@ -80,11 +82,11 @@ class Curves:
 
 
 def _lines(
-    history: History, series: Series, log_axis: bool, x_axis: Axis, faint: bool = False
+    curves: pd.DataFrame, series: Series, log_axis: bool, x_axis: Axis, faint: bool = False
 ) -> list[Line]:
-    if (y := history.columns.get(series.score)) is None:
+    if series.score not in curves:
         return []
-    x = place_samples(history.columns["samples"], log_axis)
+    x, y = place_samples(curves["samples"].to_numpy(), log_axis), curves[series.score].to_numpy()
     if len(x) == 1:
         # One point makes no line, so the starting value is drawn as a stub.
         x, y = x[0] + np.array([0, (x_axis.end - x_axis.start) / 30]), y.repeat(2)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from omdl_app.plots.axes import linear_axis
+from omdl_app.plots.colours import SERIES
 from omdl_app.plots.images import DIVERGING, ImagePlot, Scale, as_bytes
 from omdl_app.plots.lines import Line, LinePlot
-from omdl_app.plots.style import SERIES, together
-from omdl_app.state.engine import Drawing
+from omdl_app.state.moments import Drawing, together
 from omdl_app.widgets.layout import row
 from omdl_core.sensing.report import ModeReport
 

@@ -10,14 +10,18 @@ from bokeh.models import (
     ColorBar,
     ColumnDataSource,
     CustomJS,
+    Image,
+    ImageRGBA,
     LinearColorMapper,
+    Quad,
     Range1d,
     WheelZoomTool,
 )
 from bokeh.palettes import RdBu, Viridis, interp_palette
 
-from omdl_app.plots.style import INK, new_figure, pane, put, set_range
-from omdl_app.state.engine import Drawing
+from omdl_app.plots.colours import INK
+from omdl_app.plots.style import add_glyph, new_figure, pane, put, set_range
+from omdl_app.state.moments import Drawing
 from omdl_core.tensor import Floats
 
 LEVELS = 127
@@ -112,17 +116,19 @@ class ImagePlot:
         plot.grid.visible = False
         plot.axis.ticker = BasicTicker(desired_num_ticks=4, min_interval=1)
         plot.yaxis.visible = linked_to is None
-        columns = ("image", "x", "y", "dw", "dh")
-        self._source = ColumnDataSource({name: [] for name in columns}, name=f"image: {title}")
+        fields = _own_names("image", "x", "y", "dw", "dh")
+        self._source = ColumnDataSource({name: [] for name in fields}, name=f"image: {title}")
         if scale is None:
-            plot.image_rgba(*columns, source=self._source)
+            add_glyph(plot, self._source, ImageRGBA(**fields))
         else:
-            plot.image(*columns, source=self._source, color_mapper=scale.bytes)
+            add_glyph(plot, self._source, Image(color_mapper=scale.bytes, **fields))
             if bar:
                 plot.add_layout(scale.bar(), "right")
-        self._outlines = ColumnDataSource({side: [] for side in ("left", "right", "top", "bottom")})
+        sides = _own_names("left", "right", "top", "bottom")
+        self._outlines = ColumnDataSource({side: [] for side in sides})
         for colour, dash in (("black", "solid"), ("white", "dashed")):
-            plot.quad(source=self._outlines, fill_color=None, line_color=colour, line_dash=dash)
+            outline = Quad(fill_color=None, line_color=colour, line_dash=dash, **sides)
+            add_glyph(plot, self._outlines, outline)
         if zoom:
             _allow_zoom(plot)
         self.layout = pane(plot)
@@ -159,6 +165,11 @@ class ImagePlot:
                 self.figure.title.text = title
 
         return draw
+
+
+def _own_names(*properties: str) -> dict[str, str]:
+    """Each of a glyph's properties, read from the column of the same name."""
+    return {name: name for name in properties}
 
 
 def _allow_zoom(plot: Any) -> None:

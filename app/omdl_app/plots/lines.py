@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from bokeh.models import ColumnDataSource, FixedTicker, HoverTool
+from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, MultiLine, Text, VSpan
 
 from omdl_app.plots.axes import FLOOR, Axis, linear_axis, log_axis, snug_axis
-from omdl_app.plots.style import BLUE, GREY, INK, new_figure, pane, put, set_range, set_ticks
-from omdl_app.state.engine import Drawing
+from omdl_app.plots.colours import BLUE, GREY, INK
+from omdl_app.plots.style import add_glyph, new_figure, pane, put, set_range, set_ticks
+from omdl_app.state.moments import Drawing
 from omdl_app.widgets.layout import column
 from omdl_app.widgets.text import LineKey
 from omdl_core.tensor import Floats
@@ -50,30 +51,17 @@ class LinePlot:
 
         columns = ("xs", "ys", "name", "colour", "dash", "width", "alpha")
         self._lines = ColumnDataSource({name: [] for name in columns}, name=f"lines: {y_label}")
-        lines = plot.multi_line(
-            "xs",
-            "ys",
-            line_color="colour",
-            line_dash="dash",
-            line_width="width",
-            line_alpha="alpha",
-            source=self._lines,
+        look = {"line_color": "colour", "line_dash": "dash", "line_width": "width"}
+        lines = add_glyph(
+            plot, self._lines, MultiLine(xs="xs", ys="ys", line_alpha="alpha", **look)
         )
         tooltips = [("line", "@name"), (y_label, "$snap_y{0.000[0]}")]
         plot.add_tools(HoverTool(renderers=[lines], tooltips=tooltips, line_policy="nearest"))
 
         self._marks = ColumnDataSource({"x": [], "y": [], "text": []})
-        plot.vspan("x", line_color=GREY, line_dash="dotted", source=self._marks)
-        plot.text(
-            "x",
-            "y",
-            "text",
-            source=self._marks,
-            angle=np.pi / 2,
-            text_align="right",
-            text_font_size="11px",
-            text_color=INK,
-        )
+        add_glyph(plot, self._marks, VSpan(x="x", line_color=GREY, line_dash="dotted"))
+        upright = {"angle": np.pi / 2, "text_align": "right", "text_font_size": "11px"}
+        add_glyph(plot, self._marks, Text(x="x", y="y", text="text", text_color=INK, **upright))
         self._legend = LineKey(sizing_mode="stretch_width", margin=(0, 8), min_height=17)
         self.layout = column(pane(plot), self._legend)
 

@@ -7,10 +7,12 @@ from bokeh.models import FixedTicker
 from bokeh.palettes import Greys, interp_palette
 
 from omdl_app.plots.axes import linear_axis
+from omdl_app.plots.colours import SERIES, SKY
 from omdl_app.plots.images import LEVELS, ImagePlot, Scale, as_bytes, mosaic
 from omdl_app.plots.lines import Line, LinePlot
-from omdl_app.plots.style import SERIES, SKY, restyle
-from omdl_app.state.engine import Drawing
+from omdl_app.plots.style import restyle
+from omdl_app.state.moments import Drawing
+from omdl_app.state.naming import band_axis
 from omdl_core import BlockCodes, Cube
 from omdl_core.tensor import Floats, Indices, unfold
 
@@ -67,13 +69,6 @@ class SpectralAtoms:
         reach = min(1.0, 3.5 / np.sqrt(len(atoms)))
         reach = max(reach, *(np.nanmax(np.abs(line.y)) for line in lines))
         return self._plot.prepare(lines, y_axis=linear_axis(-reach, reach), x_label=label)
-
-
-def band_axis(cube: Cube) -> tuple[Floats, str]:
-    """Where each band lies, and what to call that axis."""
-    if cube.wavelengths is None:
-        return np.arange(1.0, cube.shape[2] + 1), "band"
-    return cube.wavelengths, "wavelength (nm)"
 
 
 def broken_at_gaps(x: Floats, y: Floats) -> tuple[Floats, Floats]:

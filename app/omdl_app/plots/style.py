@@ -1,4 +1,4 @@
-"""Colours, and a figure that reads well on a light page and on a dark one."""
+"""A figure that reads well on a light page and on a dark one, and cheap edits to it."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,13 +8,7 @@ import panel as pn
 from bokeh.models import ColumnDataSource, Range1d
 from bokeh.plotting import figure
 
-from omdl_app.state.engine import Drawing
-
-# After Okabe and Ito's set, which stays distinct under the common kinds of colour blindness.
-BLUE, ORANGE, GREEN = "#1f86d0", "#e69f00", "#009e73"
-RED, PINK, SKY, GREY = "#d55e00", "#cc79a7", "#56b4e9", "#8a8a8a"
-SERIES = (BLUE, ORANGE, GREEN, PINK, RED, SKY)
-INK = "#767676"
+from omdl_app.plots.colours import GREY, INK
 
 
 def new_figure(x_label: str = "", y_label: str = "", **options: Any) -> figure:
@@ -47,6 +41,13 @@ def new_figure(x_label: str = "", y_label: str = "", **options: Any) -> figure:
         minor_tick_line_color=None,
     )
     return plot
+
+
+def add_glyph(plot: figure, source: ColumnDataSource, glyph: Any) -> Any:
+    """A figure's own methods make three copies of each glyph, for states that ours never have."""
+    return plot.add_glyph(
+        source, glyph, selection_glyph=None, nonselection_glyph=None, muted_glyph=None
+    )
 
 
 def restyle(models: Iterable[Any], **properties: Any) -> None:
@@ -92,13 +93,3 @@ def _same(old: Any, new: Any) -> bool:
     return all(
         _same(a, b) if isinstance(b, np.ndarray) else a == b for a, b in zip(old, new, strict=True)
     )
-
-
-def together(drawings: Iterable[Drawing]) -> Drawing:
-    ready = list(drawings)
-
-    def draw() -> None:
-        for each in ready:
-            each()
-
-    return draw

@@ -7,9 +7,10 @@ import numpy as np
 from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, TapTool
 
 from omdl_app.plots.axes import linear_axis
+from omdl_app.plots.colours import GREY, SERIES
 from omdl_app.plots.images import LEVELS, SEQUENTIAL, Scale, as_bytes
-from omdl_app.plots.style import GREY, SERIES, new_figure, pane, put, set_range, set_ticks
-from omdl_app.state.exploring import Cell
+from omdl_app.plots.style import new_figure, pane, put, set_range, set_ticks
+from omdl_app.state.cells import Cell
 from omdl_app.widgets.layout import column
 from omdl_app.widgets.text import LineKey
 from omdl_core.experiments.settings import SETTINGS, describe

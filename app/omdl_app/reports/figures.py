@@ -1,6 +1,5 @@
 """The paper's figures, redrawn from a study's table."""
 
-from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -8,13 +7,11 @@ import holoviews.plotting.bokeh  # Registers the backend, without hv.extension's
 import pandas as pd
 from bokeh.models import BasicTickFormatter, HoverTool
 
+from omdl_app.plots.colours import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY
 from omdl_core.experiments.studies import study_named
 from omdl_core.experiments.studies.charts import Chart
 from omdl_core.experiments.studies.methods import METHODS
 
-# Okabe and Ito's colours, less black and yellow, which vanish on one background or the other.
-BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
-RED, PINK, SKY, GREY = "#D55E00", "#CC79A7", "#56B4E9", "#8A8A8A"
 STYLES = {
     "printed": (RED, "inverted_triangle"),
     "corrected": (ORANGE, "triangle"),
@@ -39,27 +36,20 @@ AXES = {
     "recovery_sparse": "NRMSE of recovery",
 }
 REFERENCES = {"true": "true dictionary", "dct": "fixed DCT"}
-INKS = {None: "#7A7A7A", False: "#333333", True: "#DDDDDD"}
 HEIGHT = 380
 
 
-def study_figure(name: str, table: pd.DataFrame, dark: bool | None = None) -> hv.Layout:
-    """A study's charts, two abreast. With ``dark`` left as None, they suit either background."""
-    layout = hv.Layout(study_charts(name, table, dark)).cols(2)
-    return layout.opts(shared_axes=False, sizing_mode="stretch_width", backend="bokeh")
-
-
-def study_charts(name: str, table: pd.DataFrame, dark: bool | None = None) -> list[hv.Overlay]:
+def study_charts(name: str, table: pd.DataFrame) -> list[hv.Overlay]:
     """Each chart that the table has rows for: means over the trials, with their intervals.
 
     The points are ``hv.Scatter`` elements. Each has the ``id`` of its first trial's row and the
     name of its ``score``, which lead to `Study.live_run`.
     """
     charts = [(chart, chart.points(table)) for chart in study_named(name).charts]
-    return [_draw(chart, points, table, INKS[dark]) for chart, points in charts if len(points)]
+    return [_draw(chart, points, table) for chart, points in charts if len(points)]
 
 
-def _draw(chart: Chart, points: pd.DataFrame, table: pd.DataFrame, ink: str) -> hv.Overlay:
+def _draw(chart: Chart, points: pd.DataFrame, table: pd.DataFrame) -> hv.Overlay:
     if chart.minus is None:
         # Student's interval knows nothing of the values that a score cannot take.
         most = 1 if chart.score == "found" else None
@@ -97,7 +87,7 @@ def _draw(chart: Chart, points: pd.DataFrame, table: pd.DataFrame, ink: str) -> 
         legend_cols=2 if chart.series == "method" else 3,
         active_tools=[],
         toolbar=None,
-        hooks=[partial(_blend_in, ink)],
+        hooks=[_blend_in],
         backend="bokeh",
     )
 
@@ -128,25 +118,25 @@ def _curve(series: str, points: pd.DataFrame, x_label: str) -> list[hv.Element]:
     ]
 
 
-def _blend_in(ink: str, plot: Any, element: hv.Element) -> None:
+def _blend_in(plot: Any, element: hv.Element) -> None:
     """Let the page show through, so that one figure serves light and dark."""
     figure = plot.state
     figure.update(background_fill_alpha=0, border_fill_alpha=0, outline_line_color=None)
-    figure.title.update(text_color=ink, text_font_size="13px")
+    figure.title.update(text_color=INK, text_font_size="13px")
     for grid in figure.grid:
         grid.update(grid_line_color=GREY, grid_line_alpha=0.2)
     for axis in figure.axis:
         axis.update(
-            axis_label_text_color=ink,
+            axis_label_text_color=INK,
             axis_label_text_font_style="normal",
-            major_label_text_color=ink,
+            major_label_text_color=INK,
             axis_line_color=GREY,
             major_tick_line_color=GREY,
             minor_tick_line_color=None,
         )
     for legend in figure.legend:
         legend.update(
-            label_text_color=ink,
+            label_text_color=INK,
             label_text_font_size="12px",
             background_fill_alpha=0,
             border_line_color=None,

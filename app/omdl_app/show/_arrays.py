@@ -11,9 +11,9 @@ from panel.viewable import Viewable
 
 from omdl_app.notebook.output import Output
 from omdl_app.plots.atoms import AtomGrid
+from omdl_app.plots.colours import GREY, SERIES
 from omdl_app.plots.images import DIVERGING, SEQUENTIAL, ImagePlot, Scale, as_bytes, robust_span
 from omdl_app.plots.lines import Line, LinePlot
-from omdl_app.plots.style import GREY, SERIES
 from omdl_app.show._figure import HEIGHT, as_instance, figure
 from omdl_app.widgets.layout import row
 from omdl_core import BlockCodes, atom_angles

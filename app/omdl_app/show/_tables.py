@@ -9,24 +9,16 @@ from omdl_app.notebook.output import Output
 from omdl_app.plots.style import pane, restyle
 from omdl_app.plots.sweep import SweepCurves
 from omdl_app.show._figure import HEIGHT, WIDEST, as_instance, figure
-from omdl_app.state.exploring import Cell, summarise
+from omdl_app.state.cells import Cell, summarise
+from omdl_app.state.naming import strongest_reference
 from omdl_app.widgets.layout import column, row
+from omdl_core.experiments.query import row_settings
 from omdl_core.experiments.settings import SETTINGS
 from omdl_core.experiments.studies import stored_table, study_named
-from omdl_core.experiments.sweeps import row_settings
 from omdl_core.validation import as_choice
 
 if TYPE_CHECKING:
     from pandas.io.formats.style import Styler
-
-_REFERENCES = {
-    "nrmse": {
-        "nrmse_true": "true dictionary",
-        "nrmse_dct_pca": "DCT with PCA",
-        "nrmse_dct": "fixed DCT",
-    },
-    "recovery": {"recovery_random": "random Φ"},
-}
 
 
 def sweep(table: pd.DataFrame, x: str, by: str | None = None, *, score: str = "nrmse") -> Viewable:
@@ -63,8 +55,7 @@ def sweep(table: pd.DataFrame, x: str, by: str | None = None, *, score: str = "n
     def cells(column: str) -> list[Cell]:
         return [summarise(place, group, column) for place, group in sorted(groups.items())]
 
-    present = ((name, label) for name, label in _REFERENCES.get(score, {}).items() if name in table)
-    references = {label: cells(name) for name, label in list(present)[:1]}
+    references = {label: cells(n) for n, label in strongest_reference(score, table).items()}
     plot = SweepCurves(HEIGHT, on_pick=lambda cell: None)
     plot.draw(cells(score), vary, "held-out NRMSE" if score == "nrmse" else score, references)
     return figure(plot.layout)

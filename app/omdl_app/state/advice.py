@@ -2,7 +2,7 @@
 
 from math import prod
 
-from omdl_app.state.trace import mode_names
+from omdl_app.state.naming import mode_names
 from omdl_core.experiments.sizes import Sizes
 from omdl_core.experiments.snapshot import Snapshot
 
@@ -21,7 +21,7 @@ def measurement_ratio(sizes: Sizes) -> str:
 
 def failures(snapshot: Snapshot) -> str:
     """A sentence for each cause that makes a running scheme recover far worse than it could."""
-    scores, settings = snapshot._history.points[-1], snapshot.settings
+    scores, settings = snapshot.curves.iloc[-1].dropna(), snapshot.settings
     errors = {settings.target: scores.get("recovery", 0)}
     errors |= {name: scores[f"race_{name}"] for name in snapshot.designs if settings.race}
     failed: dict[str, list[str]] = {}
@@ -34,10 +34,8 @@ def failures(snapshot: Snapshot) -> str:
 
 
 def _reason(snapshot: Snapshot, target: str) -> str:
-    names, modes = (
-        mode_names(snapshot),
-        snapshot.designs[target].report(snapshot.dictionaries).modes,
-    )
+    names = mode_names(snapshot)
+    modes = snapshot.designs[target].report(snapshot.dictionaries).modes
     share, mode = min(zip((each.constant_share for each in modes), names, strict=True))
     if snapshot.cube is not None and share < LOST_CONSTANT and target == "dictionary":
         return (

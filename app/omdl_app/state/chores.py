@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-from omdl_app.state.engine import explain
+from omdl_app.state.errors import explain
 
 
 class _Chore(NamedTuple):

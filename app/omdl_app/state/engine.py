@@ -5,14 +5,19 @@ with the latest wishes between short slices of learning. So a slow step never bl
 a burst of slider moves costs one change, not a queue of them.
 """
 
-import logging
+from __future__ import annotations
+
 import math
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from importlib import import_module
 
-from omdl_core import OMDL, Cube, Run, Settings
+import omdl_core
+from omdl_app.state.errors import explain
+from omdl_app.state.moments import Drawing, Moment, Start
+from omdl_core import Settings
 from omdl_core.experiments.snapshot import Snapshot
 
 SLICE_SECONDS = 0.03
@@ -20,31 +25,6 @@ LARGEST_CHUNK = 128
 # The first few samples teach the most, so even at full speed they come in doublings that show.
 SLOW_START_SAMPLES = 128
 SLOW_START_SECONDS = 0.12
-
-logger = logging.getLogger(__name__)
-
-Drawing = Callable[[], object]
-
-
-@dataclass(frozen=True)
-class Start:
-    """What a run starts from."""
-
-    settings: Settings
-    cube: Cube | None
-    model: OMDL | None = None
-    model_name: str = ""
-
-
-@dataclass(frozen=True)
-class Moment:
-    """What a view draws. ``stepped_from`` is the moment before, if one Step led here."""
-
-    start: Start
-    snapshot: Snapshot
-    model: OMDL
-    playing: bool
-    stepped_from: Snapshot | None = None
 
 
 @dataclass(frozen=True)
@@ -81,7 +61,7 @@ class Engine:
         self._busy_since: float | None = None
         # The thread's own.
         self._start: Start | None = None
-        self._run: Run | None = None
+        self._run: omdl_core.Run | None = None
         self._stepped_from: Snapshot | None = None
         self._due = 0.0
         self._chunk = 1
@@ -108,6 +88,8 @@ class Engine:
         """The first call starts the thread, which would only have slowed the page's building."""
         with self._lock:
             if self._thread.ident is None:
+                # The learner imports pandas, and Param fails if it sees that half done.
+                import_module("pandas")
                 self._thread.start()
             if self._frame is None and not self._frame_wanted:
                 self._wish(_frame_wanted=True)
@@ -186,7 +168,8 @@ class Engine:
     def _begin(self) -> None:
         start = self._next_start
         assert start is not None
-        run = Run(start.settings, cube=start.cube, model=start.model)
+        # The learner is first imported here, so that the controls need not wait for it.
+        run = omdl_core.Run(start.settings, cube=start.cube, model=start.model)
         with self._lock:
             self._run, self._start, self._chunk = run, start, 1
             if self._next_start is start:
@@ -238,7 +221,7 @@ class Engine:
         moment = Moment(start, run.snapshot(), run.model, self._playing, self._stepped_from)
         self._wish(_frame=Frame(moment, self._prepare(moment)), _frame_wanted=False)
 
-    def _running(self) -> tuple[Run, Start]:
+    def _running(self) -> tuple[omdl_core.Run, Start]:
         assert self._run is not None
         assert self._start is not None
         return self._run, self._start
@@ -258,11 +241,3 @@ class Engine:
             _settings=standing,
             _failure=Failure(explain(error), standing),
         )
-
-
-def explain(error: Exception) -> str:
-    """The cause, for the page. Anything but bad input is also logged with its traceback."""
-    if isinstance(error, ValueError):
-        return str(error)
-    logger.error("Unexpected error", exc_info=error)
-    return f"{type(error).__name__}: {error}"

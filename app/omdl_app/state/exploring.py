@@ -3,33 +3,19 @@
 import threading
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from scipy.special import stdtrit
-
-from omdl_app.state.engine import explain
+from omdl_app.state.cells import Cell, summarise
+from omdl_app.state.errors import explain
 from omdl_app.state.sources import OpenFile
 from omdl_core import Settings
-from omdl_core.experiments.sweeps import Row, Sweep, row_settings, run_rows
+from omdl_core.experiments.query import row_settings
+from omdl_core.experiments.sweeps import Row, Sweep, run_rows
 
 MOST_ROWS = 2000
 MOST_SAMPLES = 100_000
 # One sweep at a time takes the server's spare cores. Other tabs' sweeps wait their turn.
 _TURN = threading.Lock()
-
-
-@dataclass(frozen=True)
-class Cell:
-    """One combination of settings over its trials so far. ``reach`` is half a 95 % interval."""
-
-    place: tuple[int, ...]
-    settings: Settings
-    mean: float
-    reach: float
-    trials: int
-    error: str
 
 
 class Exploration:
@@ -105,12 +91,3 @@ class Exploration:
             place = tuple(values.index(getattr(asked, n)) for n, values in self.plan.vary.items())
             self._places[row["id"]] = place, settings
             self.rows.append(row)
-
-
-def summarise(place: tuple[int, ...], group: list[tuple[Row, Settings]], score: str) -> Cell:
-    values = np.array([row.get(score, np.nan) for row, _ in group])
-    count = len(values := values[np.isfinite(values)])
-    reach = stdtrit(count - 1, 0.975) * values.std(ddof=1) / np.sqrt(count) if count > 1 else 0.0
-    mean = values.mean() if count else np.nan
-    error = next((row["error"] for row, _ in group if row["error"]), "")
-    return Cell(place, group[0][1], float(mean), float(reach), count, error)

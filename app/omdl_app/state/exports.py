@@ -7,10 +7,10 @@ import zipfile
 from collections.abc import Mapping
 from typing import Any
 
-from omdl_app.state.engine import Moment
-from omdl_core import Settings
+from omdl_app.state.moments import Moment
 from omdl_core.experiments.checkpoints import write_checkpoint
 from omdl_core.experiments.rebuilding import write_reconstruction
+from omdl_core.experiments.settings import stated
 
 MOST_DOWNLOAD_VALUES = 2**26
 
@@ -45,7 +45,7 @@ def reconstruction_file(moment: Moment) -> bytes:
 def script_file(moment: Moment) -> bytes:
     """Python that repeats the run. Users' text enters it only through ``ascii``, as literals."""
     start, snapshot = moment.start, moment.snapshot
-    values = {"source": start.settings.source} | start.settings.differences(Settings())
+    values = stated(start.settings)
     names, model, count = "Run, Settings", "", 0
     if start.model is not None:
         names, count = f"{names}, load_model", start.model.n_samples_seen_

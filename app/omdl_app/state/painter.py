@@ -3,7 +3,8 @@
 import time
 from collections.abc import Callable
 
-from omdl_app.state.engine import SLOW_START_SAMPLES, Drawing, Moment
+from omdl_app.state.engine import SLOW_START_SAMPLES
+from omdl_app.state.moments import Drawing, Moment
 from omdl_app.state.scenery import Scenery
 from omdl_app.state.session import Session
 

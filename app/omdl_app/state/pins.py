@@ -1,25 +1,28 @@
 """Pinned runs, whose curves stay on the page for comparison."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from omdl_core import Settings
-from omdl_core.experiments.history import History
 from omdl_core.experiments.settings import describe
+from omdl_core.experiments.sizes import shortest
 from omdl_core.experiments.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_PINS = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Pin:
     settings: Settings
-    history: History
+    curves: "pd.DataFrame"
     changed: bool
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> Self:
-        return cls(_spelled_out(snapshot), snapshot._history, bool(snapshot.changes))
+        return cls(_spelled_out(snapshot), snapshot.curves, bool(snapshot.changes))
 
     def label(self, present: Snapshot) -> str:
         """The settings in which the pinned run differs from the present one."""
@@ -31,7 +34,4 @@ class Pin:
 
 def _spelled_out(snapshot: Snapshot) -> Settings:
     names = ("shape", "n_atoms", "sparsity", "n_measurements")
-    sizes = {name: getattr(snapshot.sizes, name) for name in names}
-    return snapshot.settings.replace(
-        **{name: modes[0] if len(set(modes)) == 1 else modes for name, modes in sizes.items()}
-    )
+    return snapshot.settings.replace(**{n: shortest(getattr(snapshot.sizes, n)) for n in names})

@@ -1,22 +1,25 @@
 """One tab's state. Controls call its methods; views watch its parameters and draw its frames."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import param
 
+import omdl_core
 from omdl_app.state.chores import Chores
-from omdl_app.state.engine import Drawing, Engine, Moment, Start
+from omdl_app.state.engine import Engine
 from omdl_app.state.links import from_query
+from omdl_app.state.moments import Drawing, Moment, Start
 from omdl_app.state.pins import MOST_PINS, Pin
 from omdl_app.state.scenarios import SCENARIOS, Scenario
 from omdl_app.state.sources import UNTIED, OpenFile, Sources
-from omdl_core import OMDL, Run, Settings
-from omdl_core.experiments.baselines import BASELINES, baseline_error
-from omdl_core.experiments.checkpoints import on_source
+from omdl_core import Settings
 from omdl_core.experiments.settings import INDIAN_PINES, SETTINGS, SYNTHETIC
 from omdl_core.experiments.sizes import Sizes, resolve_sizes
+from omdl_core.experiments.sources import on_source
 
 PRESS_PLAY = " Press Play."
 
@@ -89,7 +92,7 @@ class Session(param.Parameterized):
         self.pause()
         self.load(self.settings.replace(**UNTIED | file.own_settings | {"init": Settings().init}))
 
-    def resume(self, model: OMDL, saved: dict[str, Any], name: str) -> None:
+    def resume(self, model: omdl_core.OMDL, saved: dict[str, Any], name: str) -> None:
         """Carry on from a model: on the source it learned from if that is at hand, else on ours."""
         source = saved.get("source", self.settings.source)
         if source not in (INDIAN_PINES, SYNTHETIC, *self.sources.files):
@@ -120,7 +123,7 @@ class Session(param.Parameterized):
         self.param.update(playing=True, tried_out=True)
 
         def run_rivals() -> tuple[Pin, ...]:
-            runs = (Run(scenario.settings.replace(**rival)) for rival in scenario.rivals)
+            runs = (omdl_core.Run(scenario.settings.replace(**rival)) for rival in scenario.rivals)
             return tuple(Pin.of(run.advance(scenario.samples)) for run in runs)
 
         def pin(rivals: tuple[Pin, ...]) -> None:
@@ -137,6 +140,8 @@ class Session(param.Parameterized):
         """Add TMOD and TKSVD as reference lines, unless the settings change meanwhile."""
         if self.moment is None:
             return
+        from omdl_core.experiments.baselines import BASELINES, baseline_error  # Slow to import.
+
         snapshot = self.moment.snapshot
 
         def show(results: tuple[tuple[str, float, int], ...]) -> None:
@@ -175,7 +180,9 @@ class Session(param.Parameterized):
     def _adopt(self, settings: Settings) -> None:
         self.param.update(settings=settings, sizes=self._resolve(settings), baselines=())
 
-    def _restart(self, settings: Settings, model: OMDL | None = None, name: str = "") -> None:
+    def _restart(
+        self, settings: Settings, model: omdl_core.OMDL | None = None, name: str = ""
+    ) -> None:
         self._adopt(settings)
         self.engine.restart(Start(settings, self.sources.cube(settings), model, name))
 

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from omdl_core import Cube, Settings, indian_pines
-from omdl_core.experiments.settings import INDIAN_PINES, SYNTHETIC
+from omdl_core.experiments.settings import INDIAN_PINES, SYNTHETIC, picked
 
 # These suit one source only, so they go back to their defaults when it changes.
 _TIED = (
     *("variable", "shape", "n_atoms", "sparsity", "n_measurements"),
     *("true_atoms", "true_sparsity", "known_cores", "drift", "n_held_out"),
 )
-UNTIED = {name: getattr(Settings(), name) for name in _TIED}
+UNTIED = picked(Settings(), _TIED)
 
 BUILT_IN: Mapping[str, Mapping[str, Any]] = {
     "Indian Pines, whole spectra": {"source": INDIAN_PINES},

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from omdl_app.state.engine import Moment
+from omdl_app.state.moments import Moment
 from omdl_core import BlockCodes
 from omdl_core.experiments.snapshot import Snapshot
 from omdl_core.learning.start import starting_dictionaries
@@ -57,9 +57,3 @@ def _coding_dictionaries(snapshot: Snapshot, samples: Floats) -> list[Floats]:
         sizes = snapshot.sizes
         return starting_dictionaries("auto", sizes.shape, sizes.n_atoms, 0, samples[0])
     return list(snapshot.dictionaries)
-
-
-def mode_names(snapshot: Snapshot) -> list[str]:
-    if snapshot.cube is not None:
-        return ["rows", "columns", "bands"]
-    return [f"mode {n}" for n in range(1, len(snapshot.dictionaries) + 1)]

@@ -6,12 +6,14 @@ import panel_material_ui as pmui
 from omdl_app.plots.axes import round_up
 from omdl_app.plots.bands import held_out_outline
 from omdl_app.plots.bars import BarPlot
-from omdl_app.plots.cube_maps import CLASS_COLOURS, Errors, composite, composite_bands, with_classes
+from omdl_app.plots.colours import BLUE, GREEN, GREY
+from omdl_app.plots.cube_maps import CLASS_COLOURS, composite, composite_bands, with_classes
 from omdl_app.plots.images import SEQUENTIAL, Box, ImagePlot, Scale, as_bytes, robust_span
 from omdl_app.plots.lines import Line, LinePlot
-from omdl_app.plots.scene_atoms import band_axis, broken_at_gaps
-from omdl_app.plots.style import BLUE, GREEN, GREY, together
-from omdl_app.state.engine import Drawing, Moment
+from omdl_app.plots.scene_atoms import broken_at_gaps
+from omdl_app.state.cube_errors import Errors
+from omdl_app.state.moments import Drawing, Moment, together
+from omdl_app.state.naming import band_axis
 from omdl_app.state.painter import Painter
 from omdl_app.state.scenery import Scenery
 from omdl_app.state.session import Session
@@ -28,10 +30,7 @@ COLOURS = {"original": GREY, "reconstruction": BLUE, "recovery": GREEN}
 class CubeView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._painter, self._angle_scale = (
-            Painter(session),
-            Scale(SEQUENTIAL, "degrees"),
-        )
+        self._painter, self._angle_scale = Painter(session), Scale(SEQUENTIAL, "degrees")
         first = ImagePlot("Original", None, SIZE)
         self._images = [
             first,
@@ -126,13 +125,15 @@ class CubeView(View):
             if not np.isnan(each.psnr)
         )
 
+        named = "" if cube.labels is None else f": {_class_name(cube, cube.labels[*pixel])}"
+
         def write() -> None:
             if moved:
                 self._window = scenery.window
                 for widget, span, value in zip(self._pixel, scenery.window, pixel, strict=True):
                     end = max(span.stop - 1, span.start + 1)
                     widget.param.update(start=span.start, end=end, value=value)
-            self._spectra_title.text = f"Spectra at row {pixel[0]}, column {pixel[1]}"
+            self._spectra_title.text = f"Spectra at row {pixel[0]}, column {pixel[1]}{named}"
             self._figures.text = f"On the held-out pixels shown. {figures}"
             self._caption.text = _caption(cube, scenery)
 
@@ -182,13 +183,18 @@ def _caption(cube: Cube, scenery: Scenery) -> str:
     )
 
 
+def _class_name(cube: Cube, label: int) -> str:
+    names = cube.class_names or ()
+    return names[label] if 0 <= label < len(names) else f"class {label}"
+
+
 def _class_bars(cube: Cube, scenery: Scenery, errors: Errors) -> list[tuple[str, float, str]]:
     if cube.labels is None:
         return []
     labels = np.where(np.isfinite(errors.per_pixel), cube.labels[scenery.window], 0)
     return [
         (
-            cube.class_names[label] if cube.class_names else f"class {label}",
+            _class_name(cube, label),
             float(errors.per_pixel[labels == label].mean()),
             CLASS_COLOURS[(label - 1) % len(CLASS_COLOURS)],
         )

@@ -5,7 +5,9 @@ import time
 import panel_material_ui as pmui
 
 from omdl_app.plots.sweep import SweepCurves, SweepMap
-from omdl_app.state.exploring import Cell, Exploration
+from omdl_app.state.cells import Cell
+from omdl_app.state.exploring import Exploration
+from omdl_app.state.naming import strongest_reference
 from omdl_app.state.session import Session
 from omdl_app.views.view import View
 from omdl_app.widgets.controls import label_of
@@ -21,10 +23,6 @@ SCORES = {
     "NRMSE of the recovery": "recovery",
     "Share of atoms found": "found",
     "Seconds of learning": "seconds",
-}
-REFERENCES = {
-    "nrmse": {"nrmse_true": "true dictionary", "nrmse_dct_pca": "DCT with PCA", "nrmse_dct": "DCT"},
-    "recovery": {"recovery_random": "random Φ"},
 }
 SUGGESTED = {
     "forgetting": "0.8, 0.9, 0.95, 0.99, 1",
@@ -93,9 +91,8 @@ class ExploreView(View):
             return
         self._drawn, self._drawn_at = state, time.monotonic()
         score = SCORES[self._score.value]
-        known = (name for name in REFERENCES.get(score, {}) if name in exploration.plan.score_names)
-        best = next(known, None)
-        references = {REFERENCES[score][best]: exploration.cells(best)} if best else {}
+        best = strongest_reference(score, exploration.plan.score_names)
+        references = {label: exploration.cells(name) for name, label in best.items()}
         self._draw(exploration.cells(score), exploration.plan.vary, references)
         self._progress.value = 100 * len(exploration.rows) / len(exploration.plan)
         errors = [each["error"] for each in exploration.rows if each["error"]]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 from omdl_app.state import exports
-from omdl_app.state.engine import Moment
+from omdl_app.state.moments import Moment
 from omdl_app.state.session import Session
 from omdl_app.state.sources import OpenFile
 from omdl_app.state.uploads import MOST_CUBE_BYTES, MOST_MODEL_BYTES, Upload
@@ -13,7 +13,7 @@ from omdl_app.widgets.layout import button, card, column, row, select
 from omdl_app.widgets.text import Text
 from omdl_app.widgets.transfer import Saver, Uploader
 from omdl_core import Cube
-from omdl_core.data.readers import AmbiguousCubeError
+from omdl_core.data.readers.errors import AmbiguousCubeError
 from omdl_core.experiments.checkpoints import read_checkpoint
 
 DOWNLOADS = {

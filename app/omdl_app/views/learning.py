@@ -5,12 +5,12 @@ from omdl_app.plots.axes import linear_axis
 from omdl_app.plots.bands import BandStrip
 from omdl_app.plots.curves import ANGLE, RECOVERY, REPRESENTATION, Curves
 from omdl_app.plots.scene_atoms import PairTiles, SpectralAtoms
-from omdl_app.plots.style import together
-from omdl_app.state.engine import Drawing, Moment
+from omdl_app.state.moments import Drawing, Moment, together
+from omdl_app.state.naming import mode_names
 from omdl_app.state.painter import Painter
 from omdl_app.state.scenery import Scenery
 from omdl_app.state.session import Session
-from omdl_app.state.trace import codes_of_next, mode_names
+from omdl_app.state.trace import codes_of_next
 from omdl_app.views.view import View
 from omdl_app.widgets.band_picker import BandPicker
 from omdl_app.widgets.layout import button, card, column, row, switch
@@ -113,7 +113,7 @@ class LearningView(View):
         ]
         if cube is not None:
             drawings.append(self._spectra.prepare(snapshot.dictionaries[2], usage, cube))
-        found = snapshot._history.points[-1].get("found", 0)
+        found = snapshot.curves["found"].iloc[-1] if cube is None else 0
 
         def arrange() -> None:
             self._spectra_card.visible, self._angle_card.visible = cube is not None, cube is None

@@ -13,12 +13,13 @@ from omdl_app.views.view import View
 from omdl_app.widgets.layout import card, column, row, select
 from omdl_app.widgets.text import Text
 from omdl_core import Settings
+from omdl_core.experiments.settings import picked
 from omdl_core.experiments.studies import STUDIES, Results, Study, stored_table
 from omdl_core.experiments.studies.claims import RULE
 from omdl_core.experiments.studies.methods import METHODS
 
 # A study scores once, on many samples; a live run scores often, on a few.
-_LIVE_SCORING = {name: getattr(Settings(), name) for name in ("score_every", "n_held_out")}
+_LIVE_SCORING = picked(Settings(), ("score_every", "n_held_out"))
 
 
 class PaperView(View):

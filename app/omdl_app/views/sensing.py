@@ -2,16 +2,16 @@
 
 from omdl_app.plots.axes import linear_axis
 from omdl_app.plots.bands import held_out_outline
+from omdl_app.plots.colours import BLUE, GREEN, GREY, ORANGE, PINK, RED, SERIES, SKY
 from omdl_app.plots.curves import Curves, Series
 from omdl_app.plots.grams import CosineHistogram, GramPair
 from omdl_app.plots.images import SEQUENTIAL, ImagePlot, Scale, as_bytes, robust_span
-from omdl_app.plots.style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SERIES, SKY, together
 from omdl_app.state.advice import measurement_ratio
-from omdl_app.state.engine import Drawing, Moment
+from omdl_app.state.moments import Drawing, Moment, together
+from omdl_app.state.naming import mode_names
 from omdl_app.state.painter import Painter
 from omdl_app.state.scenery import Scenery
 from omdl_app.state.session import Session
-from omdl_app.state.trace import mode_names
 from omdl_app.views.view import View
 from omdl_app.widgets.band_picker import BandPicker
 from omdl_app.widgets.controls import standard_control

@@ -7,6 +7,7 @@ import numpy as np
 
 from omdl_app.plots.atoms import AtomGrid
 from omdl_app.plots.axes import linear_axis
+from omdl_app.plots.colours import SERIES
 from omdl_app.plots.images import (
     DIVERGING,
     SEQUENTIAL,
@@ -17,10 +18,10 @@ from omdl_app.plots.images import (
     robust_span,
 )
 from omdl_app.plots.lines import Line, LinePlot
-from omdl_app.plots.style import SERIES, together
-from omdl_app.state.engine import Drawing, Moment
+from omdl_app.state.moments import Drawing, Moment, together
+from omdl_app.state.naming import mode_names
 from omdl_app.state.session import Session
-from omdl_app.state.trace import Trace, mode_names, trace
+from omdl_app.state.trace import Trace, trace
 from omdl_app.views.view import View
 from omdl_app.widgets.layout import Stack, card, column, row
 from omdl_app.widgets.text import Text

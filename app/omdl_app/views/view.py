@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from omdl_app.state.engine import Drawing, Moment
+from omdl_app.state.moments import Drawing, Moment
 from omdl_app.state.session import Session
 
 

@@ -2,12 +2,11 @@
 
 from math import prod
 
-import numpy as np
 import panel_material_ui as pmui
 
+from omdl_app.state.naming import band_names, nearest_band
 from omdl_app.state.session import Session
 from omdl_app.widgets.layout import slider
-from omdl_core import Cube
 
 # Near infrared, where fields, woods and soil differ most.
 OPENING_WAVELENGTH = 830.0
@@ -47,17 +46,3 @@ class BandPicker:
     def _moved(self, *_: object) -> None:
         self.layout.value_label = self._names[self.band(len(self._names))]
         self._session.engine.refresh()
-
-
-def band_names(cube: Cube) -> list[str]:
-    good = np.flatnonzero(cube.good_bands)
-    if cube.wavelengths is None:
-        return [f"{band + 1} of {cube.shape[2]}" for band in good]
-    return [f"{cube.wavelengths[band]:.0f} nm (no. {band + 1})" for band in good]
-
-
-def nearest_band(cube: Cube, wavelength: float) -> int:
-    """Among the good bands; the middle one where the cube has no wavelengths."""
-    if cube.wavelengths is None:
-        return int(cube.good_bands.sum()) // 2
-    return int(np.abs(cube.wavelengths[cube.good_bands] - wavelength).argmin())

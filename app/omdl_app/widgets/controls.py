@@ -1,19 +1,17 @@
 """A control for each setting, built from its entry in the table and following the session."""
 
-from itertools import groupby
 from typing import Any
 
 import panel_material_ui as pmui
 import param
 
 from omdl_app.state.session import Session
-from omdl_app.widgets.layout import column, row, select, slider, switch, text_box
+from omdl_app.widgets.layout import column, select, slider, switch, text_box
 from omdl_app.widgets.text import Text
 from omdl_core.experiments.kinds import Choice, Switch
-from omdl_core.experiments.settings import SETTINGS, SYNTHETIC
+from omdl_core.experiments.settings import SETTINGS
 
 FORGETTING_STOPS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999, 1.0)
-MOST_ATOMS_ON_SLIDER = MOST_MEASUREMENTS_ON_SLIDER = 64
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 
 
@@ -128,58 +126,6 @@ class ForgettingControl(Control):
             stops = sorted({*FORGETTING_STOPS, self.value})
             self._slider.options = {self.setting.write(stop): stop for stop in stops}
         self._slider.value = self.value
-
-
-class SizeControl(Control):
-    """Sliders that only reach possible values: one for all modes, or one each for a scene's
-    pixels and bands where these differ in size."""
-
-    def build(self) -> list[Any]:
-        self._sliders = [slider(pmui.IntSlider, "", start=1, end=2, value=1, **WIDE) for _ in "ab"]
-        for index, each in enumerate(self._sliders):
-            each.param.watch(lambda event, index=index: self._moved(index, event), "value")
-        self._moving = 0
-        return [row(*self._sliders, wrap=False)]
-
-    def show(self) -> None:
-        groups, values = self._groups(), getattr(self.session.sizes, self.name)
-        label = label_of(self.name)
-        labels = [label] if len(groups) == 1 else [label, f"{self.setting.symbol}, bands"]
-        self._sliders[1].visible = len(groups) > 1
-        for widget, modes, text in zip(self._sliders, groups, labels, strict=False):
-            low, high = self._reach(modes)
-            own = [values[n] for n in modes]
-            value = min(max(min(own), low), high)
-            uneven = " × ".join(map(str, own)) if len(set(own)) > 1 else None
-            widget.param.update(label=text, start=low, end=max(high, low + 1), value=value)
-            widget.param.update(value_label=uneven, disabled=high <= low)
-
-    def changes(self, value: int) -> dict[str, Any]:
-        values = list(getattr(self.session.sizes, self.name))
-        groups = self._groups()
-        for n in groups[min(self._moving, len(groups) - 1)]:
-            values[n] = value
-        return {self.name: values[0] if len(set(values)) == 1 else tuple(values)}
-
-    def _moved(self, index: int, event: param.parameterized.Event) -> None:
-        self._moving = index
-        self._ask(event)
-
-    def _groups(self) -> list[list[int]]:
-        shape = self.session.sizes.shape
-        scene = self.session.settings.source != SYNTHETIC
-        apart = scene and shape[2] != shape[0] and (self.name != "sparsity" or shape[2] < shape[0])
-        return [list(modes) for _, modes in groupby(range(len(shape)), lambda n: apart and n == 2)]
-
-    def _reach(self, modes: list[int]) -> tuple[int, int]:
-        sizes = self.session.sizes
-        size = min(sizes.shape[n] for n in modes)
-        present = max(getattr(sizes, self.name)[n] for n in modes)
-        if self.name == "n_atoms":
-            return max(sizes.sparsity[n] for n in modes), max(MOST_ATOMS_ON_SLIDER, present)
-        if self.name == "sparsity":
-            return 1, min(size, *(sizes.n_atoms[n] for n in modes))
-        return 1, min(size, max(MOST_MEASUREMENTS_ON_SLIDER, present))
 
 
 def standard_control(session: Session, name: str) -> Control:

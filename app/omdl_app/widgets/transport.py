@@ -3,8 +3,10 @@
 from functools import partial
 from math import prod
 
+import numpy as np
+
 from omdl_app.state.advice import failures
-from omdl_app.state.engine import Drawing, Moment
+from omdl_app.state.moments import Drawing, Moment
 from omdl_app.state.scenarios import SCENARIOS
 from omdl_app.state.session import Session
 from omdl_app.widgets.layout import button, column, row
@@ -12,7 +14,7 @@ from omdl_app.widgets.text import Text
 from omdl_core import Settings
 from omdl_core.coding.limits import SearchLimits, cap_notice
 from omdl_core.experiments.settings import describe
-from omdl_core.experiments.sizes import Sizes
+from omdl_core.experiments.sizes import Sizes, shortest
 
 SLOW_SECONDS = 0.7
 _SUMMED_UP = {"source", "shape", "forgetting", "sparsity", "n_atoms", "n_measurements", "target"}
@@ -108,4 +110,4 @@ def summary(settings: Settings, sizes: Sizes) -> str:
 
 
 def _modes(values: tuple[int, ...]) -> str:
-    return " × ".join(map(str, values if len(set(values)) > 1 else values[:1]))
+    return " × ".join(map(str, np.atleast_1d(shortest(values))))

@@ -10,16 +10,8 @@ from types import ModuleType
 
 from omdl_core.data.cube import Cube
 from omdl_core.data.readers import envi, geotiff, hdf5, lan, matlab, numpy_files
-from omdl_core.data.readers.errors import AmbiguousCubeError, damage_as_value_error
-from omdl_core.data.readers.limits import MAX_CHUNK_BYTES, MAX_UNPACKED_BYTES, check_row
-
-__all__ = [
-    "MAX_CHUNK_BYTES",
-    "MAX_UNPACKED_BYTES",
-    "READABLE_SUFFIXES",
-    "AmbiguousCubeError",
-    "open_cube",
-]
+from omdl_core.data.readers.errors import damage_as_value_error
+from omdl_core.data.readers.limits import check_row
 
 # ENVI comes last: its data files bear no mark of their own.
 READERS = (matlab, hdf5, geotiff, numpy_files, lan, envi)
@@ -32,8 +24,8 @@ def open_cube(path: str | os.PathLike[str], variable: str | None = None) -> Cube
     """Open an ENVI, ERDAS LAN, MATLAB, NumPy, GeoTIFF, HDF5 or NetCDF-4 file.
 
     ``variable`` names the cube in a file that holds several arrays. Where it is needed but not
-    given, an `AmbiguousCubeError` lists the choices. Any other trouble with the file raises a
-    ``ValueError`` that names the cause. No path that is named inside a file is ever followed.
+    given, the ``ValueError`` lists the choices, as it names the cause of any other trouble with
+    the file. No path that is named inside a file is ever followed.
     """
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be a file's path, not {type(path).__name__}")

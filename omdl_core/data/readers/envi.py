@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from spectral.io.envi import envi_to_dtype
 
-from omdl_core.data.cube import Cube, check_values
+from omdl_core.data.cube import Cube, FileCube, check_values
 from omdl_core.data.raster import ArrayRaster, Calibration, Raster
 from omdl_core.data.readers.envi_files import DATA_SUFFIXES, find_data, find_header
 from omdl_core.data.readers.envi_header import Header
@@ -53,11 +53,10 @@ def read(path: Path, variable: str | None) -> Cube:
     else:
         raster = RawRaster(data, shape, dtype, strides, offset)
     bbl = header.band_list("bbl", shape[2])
-    return Cube(
+    return FileCube(
         raster,
         _wavelengths(header, shape[2]),
         None if bbl is None else bbl != 0,
-        name=header_path.name,
         calibration=_calibration(header, shape[2]),
         map_fields={key: text for key in MAP_FIELDS if (text := header.text(key))},
         files=(header_path, data),

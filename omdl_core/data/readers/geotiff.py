@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from tifffile import TiffFile, TiffFileError, TiffPage
 
-from omdl_core.data.cube import Cube, check_values
+from omdl_core.data.cube import Cube, FileCube, check_values
 from omdl_core.data.raster import Bands, Raster
 from omdl_core.data.readers.errors import AmbiguousCubeError, check_length, refuse_variable
 from omdl_core.data.readers.gdal_metadata import GdalMetadata
@@ -56,11 +56,10 @@ def _read(tiff: TiffFile, path: Path, variable: str | None) -> Cube:
     fill = calibration.missing[0] if calibration.missing else 0
     raster = _plain_raster(path, pages, shape, page.dtype.newbyteorder(tiff.byteorder))
     raster = raster or TiffChunks(path, pages, page.dtype, fill)
-    return Cube(
+    return FileCube(
         _PagesAsRows(raster) if turned else raster,
         metadata.wavelengths(),
         metadata.good_bands(),
-        name=path.name,
         calibration=calibration,
         map_fields=from_geotiff({code: page.tags.valueof(code) for code in GEO_TAGS}),
         files=(path,),

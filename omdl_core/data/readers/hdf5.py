@@ -9,7 +9,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from omdl_core.data.cube import Cube, check_values
+from omdl_core.data.cube import Cube, FileCube, check_values
 from omdl_core.data.raster import Calibration
 from omdl_core.data.readers.hdf5_datasets import (
     DatasetRaster,
@@ -48,11 +48,10 @@ def read(path: Path, variable: str | None) -> Cube:
         check_values(choice.shape, choice.variable.dtype)
         dataset = datasets[choice.variable.name]
         dtype = _stored_type(dataset)
-        cube = Cube(
+        cube = FileCube(
             DatasetRaster(file, dataset, choice.axes, dtype),
             choice.wavelengths,
             _good_bands(choice, dataset),
-            name=path.name,
             calibration=_calibration(dataset, dtype, choice.shape[2]),
             map_fields=_map_fields(datasets, dataset),
             files=(path,),

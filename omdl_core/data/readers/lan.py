@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from omdl_core.data.cube import Cube, check_values
+from omdl_core.data.cube import Cube, FileCube, check_values
 from omdl_core.data.raster import ArrayRaster, Raster
 from omdl_core.data.readers.errors import check_length, refuse_variable
 from omdl_core.data.readers.limits import check_whole
@@ -42,7 +42,7 @@ def read(path: Path, variable: str | None) -> Cube:
         raster = ArrayRaster(np.ndarray(shape, dtype, _nibbles(path, prod(shape)), 0, strides))
     else:
         raster = RawRaster(path, shape, dtype, strides, HEADER_BYTES)
-    return Cube(raster, name=path.name, files=(path,))
+    return FileCube(raster, files=(path,))
 
 
 def _fields(head: bytes, order: str) -> tuple[int, tuple[float, float, int]]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from omdl_core.data.cube import Cube, check_values
+from omdl_core.data.cube import Cube, FileCube, check_values
 from omdl_core.data.readers.hdf5_datasets import DatasetRaster, as_variable, open_datasets, text_of
 from omdl_core.data.readers.matlab_v5 import read_variables
 from omdl_core.data.readers.text import plain
@@ -48,7 +48,7 @@ def read(path: Path, variable: str | None) -> Cube:
     if head[126:] not in (b"IM", b"MI"):
         raise ValueError("it is cut short, or not a MATLAB v5 or 7.3 file: save it with -v7")
     choice = _choose(read_variables(path), variable)
-    return Cube(choice.load(), choice.wavelengths, choice.good_bands, name=path.name, files=(path,))
+    return FileCube(choice.load(), choice.wavelengths, choice.good_bands, files=(path,))
 
 
 def _read_v73(path: Path, variable: str | None) -> Cube:
@@ -72,7 +72,7 @@ def _read_v73(path: Path, variable: str | None) -> Cube:
             file.close()
         else:
             values = DatasetRaster(file, dataset, [dataset.ndim - 1 - n for n in choice.axes])
-        cube = Cube(values, choice.wavelengths, choice.good_bands, name=path.name, files=(path,))
+        cube = FileCube(values, choice.wavelengths, choice.good_bands, files=(path,))
         on_error.pop_all()
     return cube
 

@@ -10,7 +10,7 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 import numpy as np
 from numpy.lib import format as npy
 
-from omdl_core.data.cube import Cube, check_values
+from omdl_core.data.cube import Cube, FileCube, check_values
 from omdl_core.data.readers.errors import refuse_variable
 from omdl_core.data.readers.limits import MAX_METADATA_BYTES, check_whole
 from omdl_core.data.readers.raw import RawRaster, strides_of
@@ -38,7 +38,7 @@ def read(path: Path, variable: str | None) -> Cube:
         shape = tuple(size for size in shape if size != 1)
     check_values(shape, dtype)
     strides = strides_of(shape, dtype, (2, 1, 0) if fortran else (0, 1, 2))
-    return Cube(RawRaster(path, shape, dtype, strides, offset), name=path.name, files=(path,))
+    return FileCube(RawRaster(path, shape, dtype, strides, offset), files=(path,))
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -77,7 +77,7 @@ def _read_archive(path: Path, variable: str | None) -> Cube:
         choice = choose(variables, variable, hint)
         check_values(choice.shape, choice.variable.dtype)
         array = choice.load()
-    return Cube(array, choice.wavelengths, choice.good_bands, name=path.name, files=(path,))
+    return FileCube(array, choice.wavelengths, choice.good_bands, files=(path,))
 
 
 def _load(archive: ZipFile, name: str, n_bytes: int) -> np.ndarray:

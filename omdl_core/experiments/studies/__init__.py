@@ -41,8 +41,9 @@ def run_study(
     scheduler: str | None = None,
     out: str | PathLike[str] | None = None,
 ) -> "pd.DataFrame":
-    """Run one of `STUDIES`, by default for the paper's 100 trials, and return its table.
+    """Run one of the paper's experiments, by default for its 100 trials, and return the table.
 
+    ``name`` is ``"known-cores"``, ``"sparsity"``, ``"noise"``, ``"sensing"`` or ``"indian-pines"``.
     ``quick`` shrinks it to a check that it works. The other arguments are those of `sweep`.
     """
     plan = StudyPlan(study_named(name), trials, quick)

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from time import thread_time
 
+from omdl_core.experiments.query import as_query
 from omdl_core.experiments.snapshot import Snapshot
 from omdl_core.experiments.studies.methods import METHODS
 from omdl_core.experiments.studies.study import Study
 from omdl_core.experiments.studies.tuning import tuned_fit
 from omdl_core.experiments.sweeps.measure import ready_run
 from omdl_core.experiments.sweeps.plan import Plan, Scores, Task, task_id
-from omdl_core.experiments.sweeps.query import as_query
 from omdl_core.validation import as_count, as_switch
 
 MOST_TRIALS = 1000

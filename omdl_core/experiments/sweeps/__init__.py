@@ -8,13 +8,12 @@ from omdl_core.data.cube import Cube
 from omdl_core.experiments.settings import Settings
 from omdl_core.experiments.sweeps.grid import MOST_ROWS, Sweep
 from omdl_core.experiments.sweeps.plan import Plan, Row
-from omdl_core.experiments.sweeps.query import row_settings
 from omdl_core.experiments.sweeps.running import run_rows
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["MOST_ROWS", "Plan", "Row", "Sweep", "row_settings", "run_rows", "sweep"]
+__all__ = ["MOST_ROWS", "Plan", "Row", "Sweep", "run_rows", "sweep"]
 
 
 def sweep(
@@ -31,8 +30,33 @@ def sweep(
 ) -> "pd.DataFrame":
     """Run every combination of the values in ``vary``, and score each on held-out samples.
 
-    The table has a row for each combination and trial. `Sweep` describes the first four
-    arguments and the last two, and `run_rows` the others.
+    The table has a row for each combination and trial.
+
+    Within a trial every run sees the same data. A synthetic stream's truth would follow the
+    learner's ``sparsity`` and ``n_atoms``, so when those are varied it stays where ``settings``
+    put it.
+
+    Parameters
+    ----------
+    settings
+        What the runs have in common.
+    vary
+        Values by setting name. Text is read as on the command line: ``"8x8x16"``.
+    trials
+        How often to repeat the grid. Trial k adds k to the seed.
+    samples
+        How many samples each run learns.
+    jobs
+        How many processes to use; by default, or with −1, one for each core.
+    scheduler
+        The address of a Dask scheduler, whose workers then do the work.
+    out
+        A CSV file that gains each row as it finishes. The rows that it already holds are not run
+        again, unless they failed.
+    cube
+        A scene to learn from, in place of ``settings.source``.
+    held_out
+        How many samples to score on. By default 200, unless ``settings.n_held_out`` was changed.
 
     Examples
     --------

@@ -7,11 +7,11 @@ from math import prod
 from typing import Any
 
 from omdl_core.data.cube import Cube
-from omdl_core.experiments.settings import SETTINGS, Settings, known_name
-from omdl_core.experiments.sizes import MOST_HELD_OUT_VALUES, resolve_sizes
+from omdl_core.experiments.query import as_query
+from omdl_core.experiments.settings import SETTINGS, Settings, as_settings, known_name, picked
+from omdl_core.experiments.sizes import MOST_HELD_OUT_VALUES, resolve_sizes, shortest
 from omdl_core.experiments.sweeps.measure import MeasureRun, score_names
 from omdl_core.experiments.sweeps.plan import Plan, Task, task_id
-from omdl_core.experiments.sweeps.query import as_query
 from omdl_core.experiments.sweeps.scenes import PortableScene
 from omdl_core.validation import as_count
 
@@ -24,26 +24,7 @@ _TRUTH = ("true_atoms", "true_sparsity")
 
 
 class Sweep(Plan):
-    """A grid of runs. Its length is its number of rows.
-
-    Within a trial every run sees the same data. A synthetic stream's truth would follow the
-    learner's ``sparsity`` and ``n_atoms``, so when those are varied it stays where ``settings``
-    put it.
-
-    Parameters
-    ----------
-    settings
-        What the runs have in common.
-    vary
-        Values by setting name. Text is read as on the command line: ``"8x8x16"``.
-    trials
-        How often to repeat the grid. Trial k adds k to the seed.
-    samples
-        How many samples each run learns.
-    cube
-        A scene to learn from, in place of ``settings.source``.
-    held_out
-        How many samples to score on. By default 200, unless ``settings.n_held_out`` was changed.
+    """A grid of runs. Its length is its number of rows, and its arguments are those of `sweep`.
 
     Examples
     --------
@@ -63,8 +44,7 @@ class Sweep(Plan):
         cube: Cube | None = None,
         held_out: int | None = None,
     ) -> None:
-        if not isinstance(settings, Settings):
-            raise ValueError(f"settings must be Settings, not {type(settings).__name__}")
+        settings = as_settings(settings)
         self.settings = settings if held_out is None else settings.replace(n_held_out=held_out)
         self.vary = _checked(vary)
         self.trials = as_count(trials, "trials")
@@ -111,13 +91,13 @@ class Sweep(Plan):
         loose = [name for name in _TRUTH if self._pins(name) and getattr(case, name) is None]
         if not loose or self.measure.scene(case).cube is not None:
             return case
-        stream = {name: getattr(case, name) for name in ("shape", *_TRUTH)}
-        base = {name: getattr(self.settings, name) for name in _LEARNER}
+        stream = picked(case, ("shape", *_TRUTH))
+        base = picked(self.settings, _LEARNER)
         # A varied shape may be too small for the base sizes: then its own defaults serve.
         for learner in (base, {}):
             with suppress(ValueError):
                 sizes = resolve_sizes(Settings(**stream, **learner, n_held_out=1), None)
-                return case.replace(**{name: _shortest(getattr(sizes, name)) for name in loose})
+                return case.replace(**{name: shortest(getattr(sizes, name)) for name in loose})
         return case
 
     def _with_enough_held_out(self, case: Settings) -> Settings:
@@ -159,10 +139,6 @@ def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, tuple[Any, ...]]:
         if len(set(checked[name])) < len(checked[name]):
             raise ValueError(f"{name} is varied over the same value twice")
     return checked
-
-
-def _shortest(sizes: tuple[int, ...]) -> int | tuple[int, ...]:
-    return sizes[0] if len(set(sizes)) == 1 else sizes
 
 
 def _cell(settings: Settings, name: str) -> Any:

@@ -18,12 +18,10 @@ from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from joblib.externals.loky.backend.reduction import dumps
 
 from omdl_core.experiments.sweeps.plan import Measure, Outcome, Outcomes, Task, attempt
+from omdl_core.threads import ONE_THREAD
 
 POLL_SECONDS = 0.05
 NICENESS = 10
-ONE_THREAD = {
-    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
-} | {"VECLIB_MAXIMUM_THREADS": "1"}
 CRASHED = "its worker process died twice, perhaps for lack of memory"
 
 _measure: Measure

@@ -30,13 +30,8 @@ def run_rows(
 
     Parameters
     ----------
-    jobs
-        How many processes to use; by default, or with −1, one for each core.
-    scheduler
-        The address of a Dask scheduler, whose workers then do the work.
-    out
-        A CSV file that gains each row as it finishes. The rows it already holds come first, and
-        are not run again unless they failed.
+    jobs, scheduler, out
+        As in `sweep`. The rows that ``out`` already holds come first.
     cancel
         Set it, from any thread, to stop the workers and end the rows. So does closing them.
     background

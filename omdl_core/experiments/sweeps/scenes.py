@@ -6,7 +6,7 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from omdl_core.data.cube import Cube
+from omdl_core.data.cube import Cube, as_cube
 from omdl_core.experiments.settings import INDIAN_PINES, SYNTHETIC, Settings
 from omdl_core.experiments.sources import cube_of
 
@@ -17,14 +17,12 @@ class PortableScene:
     """A file travels as its absolute path, and each worker opens it once. An array is copied."""
 
     def __init__(self, settings: Settings, cube: Cube | None) -> None:
-        if cube is not None and not isinstance(cube, Cube):
-            raise ValueError(f"cube must be a Cube, not {type(cube).__name__}: try Cube(array)")
         source = settings.source
         if source not in (SYNTHETIC, INDIAN_PINES):
             source = str(Path(source).expanduser().absolute())
         self._where = Settings(source=source, variable=settings.variable)
         self._given = None
-        if cube is not None and Path(source) not in cube.files:
+        if cube is not None and Path(source) not in as_cube(cube).files:
             self._given = _in_memory(cube)
 
     @cached_property

@@ -1,10 +1,10 @@
-"""A row's settings as one cell of text, spelled like the query of a dashboard's URL."""
+"""Settings as one line of text: the query of the dashboard's URL, and a cell of a sweep's row."""
 
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
-from omdl_core.experiments.settings import SETTINGS, Settings, parse_setting
+from omdl_core.experiments.settings import SETTINGS, Settings, parse_setting, stated
 
 
 def as_query(settings: Settings) -> str:
@@ -13,8 +13,7 @@ def as_query(settings: Settings) -> str:
     >>> as_query(Settings(source="synthetic", shape=(8, 8, 16)))
     'source=synthetic&shape=8x8x16'
     """
-    values = {"source": settings.source} | settings.differences(Settings())
-    texts = {name: SETTINGS[name].write(value) for name, value in values.items()}
+    texts = {name: SETTINGS[name].write(value) for name, value in stated(settings).items()}
     return urlencode(texts, safe="/", errors="surrogateescape")
 
 

@@ -8,12 +8,9 @@ from time import monotonic
 from typing import Any
 
 import click
-from rich import progress
-from rich.console import Console
 
+from omdl_app.cli.bars import INTERRUPTED, progress_bar
 from omdl_core.experiments.sweeps import Plan, Row, run_rows
-
-INTERRUPTED = 130
 
 
 def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -30,16 +27,7 @@ def rows_with_progress(
 ) -> list[Row]:
     """Carry out the plan, for ``minutes`` at most. Ctrl-C says how to carry on, and exits."""
     deadline = monotonic() + 60 * minutes
-    console = Console(stderr=True)
-    bar = progress.Progress(
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TextColumn("rows, time left"),
-        progress.TimeRemainingColumn(),
-        console=console,
-        transient=True,
-        disable=not console.is_terminal,
-    )
+    bar = progress_bar("rows")
     rows = []
     try:
         with bar, closing(run_rows(plan, jobs=jobs, scheduler=scheduler, out=out)) as arriving:

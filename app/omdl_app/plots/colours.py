@@ -1,0 +1,7 @@
+"""The colours of every plot and report."""
+
+# After Okabe and Ito's set, which stays distinct under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN = "#1f86d0", "#e69f00", "#009e73"
+RED, PINK, SKY, GREY = "#d55e00", "#cc79a7", "#56b4e9", "#8a8a8a"
+SERIES = (BLUE, ORANGE, GREEN, PINK, RED, SKY)
+INK = "#767676"

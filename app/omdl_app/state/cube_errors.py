@@ -1,0 +1,38 @@
+"""Where a rebuilt scene differs from the original: by pixel, by band, and in two figures."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from omdl_core.tensor import Floats
+
+
+@dataclass(frozen=True)
+class Errors:
+    """``angles`` (degrees) and ``per_pixel`` (NRMSE) are maps. The rest is over held-out pixels."""
+
+    angles: Floats
+    per_pixel: Floats
+    per_band: Floats
+    mean_angle: float
+    psnr: float
+
+    @classmethod
+    def of(cls, original: Floats, rebuilt: Floats, held_out: tuple[slice, slice]) -> Self:
+        """PSNR takes the held-out pixels' largest magnitude as its peak."""
+        present = np.isfinite(original) & np.isfinite(rebuilt)
+        X, Y = np.where(present, original, 0.0), np.where(present, rebuilt, 0.0)
+        E = X - Y
+        xx, yy, xy, ee = (
+            np.einsum("ijk,ijk->ij", a, b) for a, b in ((X, X), (Y, Y), (X, Y), (E, E))
+        )
+        X, E = X[held_out], E[held_out]
+        band_error, band_energy = (np.einsum("ijk,ijk->k", a, a) for a in (E, X))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            angles = np.degrees(np.arccos(np.clip(xy / np.sqrt(xx * yy), -1, 1)))
+            mean_square = band_error.sum() / present[held_out].sum()
+            psnr = 10 * np.log10(np.abs(X).max(initial=0) ** 2 / mean_square)
+            per_band, per_pixel = np.sqrt(band_error / band_energy), np.sqrt(ee / xx)
+            mean_angle = np.nansum(angles[held_out]) / np.isfinite(angles[held_out]).sum()
+        return cls(angles, per_pixel, per_band, float(mean_angle), float(psnr))
