@@ -31,9 +31,11 @@ class Dashboard:
         self._pulse = Pulse(sizing_mode="stretch_width", margin=0)
         self._routine_at = 0.0
         self._views: dict[str, View] = {}
-        self._holders = {title: column() for title in VIEWS}
-        self._tabs = pmui.Tabs(
-            *self._holders.items(),
+        self._holder = column()
+        self._tabs = pmui.TabMenu(
+            items=list(VIEWS),
+            active=0,
+            variant="scrollable",
             sizing_mode="stretch_width",
             margin=0,
             sx={
@@ -43,7 +45,9 @@ class Dashboard:
         )
         self._tabs.param.watch(lambda _: self.open_view(), "active")
         session.param.watch(lambda _: self._tabs.param.update(active=0), "tried_out")
-        self.main = column(self._pulse, self.transport.lines, self._tabs, margin=(4, 6, 0, 6))
+        self.main = column(
+            self._pulse, self.transport.lines, self._tabs, self._holder, margin=(4, 6, 0, 6)
+        )
 
     def tick(self) -> None:
         # Most ticks have nothing to do, and with many tabs open they would starve the runs.
@@ -66,7 +70,7 @@ class Dashboard:
 
     def build_view(self) -> None:
         """Build the active tab's view, if this is its first use, and let the run draw for it."""
-        title = list(VIEWS)[self._tabs.active]
+        title = list(VIEWS)[self._tabs.active or 0]
         if title not in self._views:
             self._views[title] = view_class(title)(self.session)
         elif self._visible is self._views[title]:
@@ -77,6 +81,7 @@ class Dashboard:
 
     def open_view(self) -> None:
         self.build_view()
-        holder = self._holders[list(VIEWS)[self._tabs.active]]
-        if not holder.objects:
-            holder.objects = [self._visible.layout]
+        for view in self._views.values():
+            view.layout.visible = view is self._visible
+        if self._visible.layout not in self._holder.objects:
+            self._holder.append(self._visible.layout)

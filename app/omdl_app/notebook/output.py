@@ -6,24 +6,27 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from panel.custom import Children, JSComponent
 from panel.io import state
 from panel.io.notebook import block_comm, push
 from panel.theme import Native
 
 from omdl_app.notebook.scripts import send_scripts
-from omdl_app.widgets.layout import Stack
 
 # JupyterLab delivers widgets' messages on threads of their own, and Panel's hold is global.
 _EDITING = threading.RLock()
 
 
-class Output(Stack):
+class Output(JSComponent):
     """``on_shown`` is called once the browser can take edits."""
+
+    objects = Children(doc="What the output holds, from top to bottom.")
 
     _esm = """
     export function render({model}) {
       const element = document.createElement("div")
-      element.style.cssText = model.css
+      element.style.cssText =
+        "display: flex; flex-direction: column; color: var(--jp-content-font-color1)"
       element.append(...model.get_child("objects"))
       requestAnimationFrame(() => model.send_msg("shown"))
       return element
@@ -33,10 +36,9 @@ class Output(Stack):
     def __init__(self, *parts: Any, on_shown: Callable[[], None] = lambda: None) -> None:
         send_scripts()
         self._on_shown, self._heard_at = on_shown, time.monotonic()
-        css = "display: flex; flex-direction: column; color: var(--jp-content-font-color1)"
         # The Material design would wrap this root in one of its own, and restyle the plots.
         layout = {"design": Native, "sizing_mode": "stretch_width", "margin": 0}
-        super().__init__(objects=list(parts), css=css, **layout)
+        super().__init__(objects=list(parts), **layout)
 
     @property
     def silent_for(self) -> float:

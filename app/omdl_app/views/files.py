@@ -76,7 +76,7 @@ class FilesView(View):
             card("A saved model", Text(resuming), self._uploaders[1], self._model_status, basis=0),
             card("Take this run away", *downloads, self._saver, basis=0),
             gap=16,
-            max_width=760,
+            styles={"max-width": "760px"},
         )
 
     def _open_cube(self, upload: Upload, variable: str | None = None) -> None:

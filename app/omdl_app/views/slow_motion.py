@@ -23,7 +23,8 @@ from omdl_app.state.naming import mode_names
 from omdl_app.state.session import Session
 from omdl_app.state.trace import Trace, trace
 from omdl_app.views.view import View
-from omdl_app.widgets.layout import Stack, card, column, row
+from omdl_app.widgets.layout import card, column, row
+from omdl_app.widgets.stack import Stack
 from omdl_app.widgets.text import Text
 from omdl_core.tensor import Floats
 

@@ -4,49 +4,22 @@ from collections.abc import Callable
 from typing import Any
 
 import panel_material_ui as pmui
-import param
-from panel.custom import Children, JSComponent
 
+from omdl_app.widgets.stack import Stack
 from omdl_app.widgets.text import Text
 
 _SMALL_LABEL = {"& .MuiFormLabel-root": {"fontSize": "13px"}}
 
 
-class Stack(JSComponent):
-    """A plain CSS container.
-
-    In Panel's Row and Column, any member that changes size has every plot on the page measured
-    again. In this one it has only itself measured, which makes the page several times quicker.
-    """
-
-    objects = Children(doc="The members.")
-    css = param.String("", doc="The container's CSS.")
-
-    _esm = """
-    export function render({model}) {
-      const element = document.createElement("div")
-      element.style.cssText = model.css
-      element.append(...model.get_child("objects"))
-      return element
-    }
-    """
-
-    @classmethod
-    def _patch_datamodel_ref(cls, props: Any, ref: str) -> None:
-        # Panel tags a component's models by walking all that is inside it, so nested containers
-        # would walk each plot many times over. Our members tag their own.
-        if (tag := f"__ref:{ref}") not in props.tags:
-            props.tags.append(tag)
-
-
 def column(*parts: Any, gap: int = 0, **layout: Any) -> Stack:
-    return _stack(parts, f"display: flex; flex-direction: column; gap: {gap}px", layout)
+    return _stack(parts, {"flex-direction": "column", "gap": f"{gap}px"}, **layout)
 
 
 def row(*parts: Any, align: str = "start", wrap: bool = True, **layout: Any) -> Stack:
     """Side by side, wrapping where the window is narrow."""
-    css = f"display: flex; align-items: {align}; flex-wrap: {'wrap' if wrap else 'nowrap'}"
-    return _stack(parts, css, layout)
+    return _stack(
+        parts, {"align-items": align, "flex-wrap": "wrap" if wrap else "nowrap"}, **layout
+    )
 
 
 def card(heading: str | Text, *parts: Any, basis: int = 330, grow: float = 1) -> Stack:
@@ -56,9 +29,21 @@ def card(heading: str | Text, *parts: Any, basis: int = 330, grow: float = 1) ->
     return column(title, *parts, margin=(4, 0, 0, 0), styles=styles)
 
 
-def _stack(parts: tuple[Any, ...], css: str, layout: dict[str, Any]) -> Stack:
-    sizing = {} if "width" in layout else {"sizing_mode": "stretch_width"}
-    return Stack(objects=list(parts), css=css, **{"margin": 0} | sizing | layout)
+def _stack(
+    parts: tuple[Any, ...],
+    flow: dict[str, str],
+    width: int | None = None,
+    margin: tuple[int, ...] = (0, 0),
+    styles: dict[str, str] | None = None,
+    visible: bool = True,
+) -> Stack:
+    """As wide as there is room for, unless given a ``width``."""
+    box = {
+        "display": "flex",
+        "margin": " ".join(f"{side}px" for side in margin),
+        "width": f"{width}px" if width else f"calc(100% - {margin[1] + margin[-1]}px)",
+    }
+    return Stack(*parts, styles=box | flow | (styles or {}), visible=visible)
 
 
 def button(label: str, action: Callable[[], object], **options: Any) -> pmui.Button:

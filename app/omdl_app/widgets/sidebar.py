@@ -6,8 +6,9 @@ import panel_material_ui as pmui
 
 from omdl_app.state.session import Session
 from omdl_app.widgets.controls import WIDE, ForgettingControl, SourceControl, standard_control
-from omdl_app.widgets.layout import Stack, button, column, slider
+from omdl_app.widgets.layout import button, column, slider
 from omdl_app.widgets.size_control import SizeControl
+from omdl_app.widgets.stack import Stack
 from omdl_app.widgets.text import Text
 from omdl_core.experiments.settings import SETTINGS
 
