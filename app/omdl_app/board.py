@@ -1,5 +1,6 @@
 """The dashboard: one session, its controls and its views, and the clock that joins them."""
 
+import math
 import time
 
 import panel as pn
@@ -16,6 +17,8 @@ from omdl_app.widgets.transport import Transport
 
 TICK_MILLISECONDS = 20
 ROUTINE_SECONDS = 0.1
+# A view shows after this long even with no frame, as when the learner is being compiled.
+FIRST_FRAME_SECONDS = 4.0
 SIDEBAR_WIDTH = 310
 PRIMARY = "#14639e"
 
@@ -29,7 +32,7 @@ class Dashboard:
         self.session = session
         self.transport, self.sidebar = Transport(session), sidebar(session)
         self._pulse = Pulse(sizing_mode="stretch_width", margin=0)
-        self._routine_at = 0.0
+        self._routine_at, self._show_at = 0.0, math.inf
         self._views: dict[str, View] = {}
         self._holder = column()
         self._tabs = pmui.TabMenu(
@@ -64,11 +67,10 @@ class Dashboard:
                 self._pulse.beat()
             self.transport.show_progress()
             self._visible.tick()
+            if now > self._show_at:
+                self._show(self._visible)
 
-    def _prepare(self, moment: Moment) -> Drawing:
-        return together([self._visible.prepare(moment), self.transport.prepare(moment)])
-
-    def build_view(self) -> None:
+    def open_view(self) -> None:
         """Build the active tab's view, if this is its first use, and let the run draw for it."""
         title = list(VIEWS)[self._tabs.active or 0]
         if title not in self._views:
@@ -76,12 +78,25 @@ class Dashboard:
         elif self._visible is self._views[title]:
             return
         self._visible, self.session.prepare = self._views[title], self._prepare
+        self._show_at = time.monotonic() + FIRST_FRAME_SECONDS
+        if self._visible.layout in self._holder.objects:
+            self._show(self._visible)
         self.session.engine.refresh()
         self.session.engine.want_frame()
 
-    def open_view(self) -> None:
-        self.build_view()
-        for view in self._views.values():
-            view.layout.visible = view is self._visible
-        if self._visible.layout not in self._holder.objects:
-            self._holder.append(self._visible.layout)
+    def _prepare(self, moment: Moment) -> Drawing:
+        view = self._visible
+        return together(
+            [view.prepare(moment), self.transport.prepare(moment), lambda: self._show(view)]
+        )
+
+    def _show(self, view: View) -> None:
+        """A new view waits for its first frame. It is then drawn once, and no widget of it changes
+        while the browser is setting it up, which would lose the change."""
+        if view is not self._visible or self._show_at == math.inf:
+            return
+        self._show_at = math.inf
+        for each in self._views.values():
+            each.layout.visible = each is view
+        if view.layout not in self._holder.objects:
+            self._holder.append(view.layout)

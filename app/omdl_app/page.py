@@ -1,7 +1,5 @@
 """The dashboard as a served page, tied to its URL and to the life of its browser tab."""
 
-from pathlib import Path
-
 import panel as pn
 import panel_material_ui as pmui
 from bokeh.document import Document
@@ -13,10 +11,11 @@ from omdl_app.board import PRIMARY, SIDEBAR_WIDTH, TICK_MILLISECONDS, Dashboard
 from omdl_app.state.memory import release_soon
 from omdl_app.state.session import Session
 from omdl_app.state.sources import OpenFile
+from omdl_app.widgets.ink import Ink
+from omdl_app.widgets.layout import column
 from omdl_core.experiments.query import as_query
 
 OWN_STYLE = ("Axis", "ColorBar", "Grid", "Plot", "Title")
-TEMPLATE = Path(__file__).with_name("page.html")
 THEME = {
     "light": {"palette": {"primary": {"main": PRIMARY}}},
     "dark": {"palette": {"primary": {"main": "#6db8ee"}}},
@@ -29,28 +28,27 @@ def page(served: OpenFile | None = None) -> pmui.Page:
     query = {name: values[-1].decode(errors="replace") for name, values in arguments.items()}
     session = Session(served=served, query=query)
     board, document = Dashboard(session), pn.state.curdoc or Document()
+    ink = Ink(margin=0)
 
     def write_link(*_: object) -> None:
         if pn.state.location is not None:
-            pn.state.location.search = f"?{as_query(session.settings)}"
+            pn.state.location.search = f"?{as_query(session.settings)}{'&theme=dark' * ink.dark}"
 
     def tick() -> None:
         with set_curdoc(document):
             board.tick()
 
     def start() -> None:
-        # The first frame goes into the plots before they are sent, so they are drawn just once.
-        board.build_view()
-        session.poll()
         board.open_view()
         write_link()
         session.param.watch(write_link, "settings")
+        ink.param.watch(write_link, "dark")
         # Panel's own periodic callback spends more on its busy flag than a tick takes.
         document.add_periodic_callback(tick, TICK_MILLISECONDS)
 
     pn.state.onload(start)
     # The controls go out first, and the plots are built while the browser loads its scripts.
-    document.add_timeout_callback(board.build_view, 100)
+    document.add_timeout_callback(board.open_view, 100)
     # Naming these tells the Material page to leave them alone. It would restyle each one in
     # the browser, and send every change back to the server.
     document.theme = Theme(json={"attrs": {name: {} for name in OWN_STYLE}})
@@ -60,15 +58,15 @@ def page(served: OpenFile | None = None) -> pmui.Page:
         title="omdl",
         header=[board.transport.bar],
         sidebar=[board.sidebar],
-        main=[board.main],
+        main=[column(ink, board.main)],
         sidebar_width=SIDEBAR_WIDTH,
         sidebar_resizable=False,
         busy_indicator=None,
         theme_config=THEME,
-        template=TEMPLATE,
         # The dark theme's primary colour is too pale to stand behind the white controls.
         sx={"& .header": {"backgroundColor": PRIMARY, "color": "white"}},
     )
+    ink.dark = layout.param.dark_theme
     # The page follows Panel's busy flag, and walks all of its models each time that flips.
     with edit_readonly(layout):
         layout.busy = False

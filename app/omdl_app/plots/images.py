@@ -10,6 +10,7 @@ from bokeh.models import (
     ColorBar,
     ColumnDataSource,
     CustomJS,
+    CustomJSTickFormatter,
     Image,
     ImageRGBA,
     LinearColorMapper,
@@ -28,6 +29,11 @@ LEVELS = 127
 SEQUENTIAL = interp_palette(Viridis[256], LEVELS)
 DIVERGING = interp_palette(RdBu[11], LEVELS)
 _CLEAR = "#00000000"
+_SHORT_NUMBER = """
+const value = Number(tick.toPrecision(6)), size = Math.abs(value)
+const extreme = size >= 1e5 || (size > 0 && size < 1e-3)
+return (extreme ? value.toExponential() : `${value}`).replace("-", "−")
+"""
 
 
 class Scale:
@@ -43,6 +49,7 @@ class Scale:
             color_mapper=self._values,
             title=self._units,
             ticker=BasicTicker(desired_num_ticks=4),
+            formatter=CustomJSTickFormatter(code=_SHORT_NUMBER),
             width=8,
             padding=3,
             label_standoff=3,
@@ -110,7 +117,8 @@ class ImagePlot:
             x_range=ranges.x_range if ranges else Range1d(0, 1),
             y_range=ranges.y_range if ranges else Range1d(1, 0),
             min_border_left=4,
-            min_border_right=4,
+            # Room for a bar's labels, which may grow after the plot is laid out.
+            min_border_right=72 if bar else 4,
         )
         plot.title.update(text_color=INK, text_font_size="12px", standoff=2)
         plot.grid.visible = False

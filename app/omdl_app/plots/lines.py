@@ -74,7 +74,13 @@ class LinePlot:
         x_label: str | None = None,
     ) -> Drawing:
         lines = [line for line in lines if np.isfinite(line.y).any()]
-        lines.sort(key=lambda line: not line.faint)
+        # What the legend lists first matters most, and is painted last.
+        entries = [
+            [line.colour, _DASHES[line.dash], line.name, line.value]
+            for line in lines
+            if not line.faint
+        ]
+        lines = sorted(lines[::-1], key=lambda line: (not line.faint, line.dash != "solid"))
         across = x_axis or snug_axis(*_extent([line.x for line in lines]))
         fit = log_axis if self._log_y else linear_axis
         up = y_axis or fit(*_extent([line.y for line in lines]))
@@ -88,11 +94,6 @@ class LinePlot:
             "width": [1 if line.faint else 2 for line in lines],
             "alpha": [0.4 if line.faint else 1 for line in lines],
         }
-        entries = [
-            [line.colour, _DASHES[line.dash], line.name, line.value]
-            for line in lines
-            if not line.faint
-        ]
         labelled = len(marks) - MOST_MARK_LABELS
         texts = [text if index >= labelled else "" for index, (_, text) in enumerate(marks)]
 

@@ -17,6 +17,8 @@ from omdl_core import BlockCodes, Cube
 from omdl_core.tensor import Floats, Indices, unfold
 
 TILES_A_SIDE = 8
+# Fewer tiles where they are large, so that their pixels can still be told apart.
+FEWEST_TILES_A_SIDE, PIXELS_A_SIDE = 3, 64
 MOST_PIXELS_A_TILE = 32
 SPECTRA_SHOWN = 4
 
@@ -39,9 +41,11 @@ class PairTiles:
         self.layout = self._plot.layout
 
     def prepare(self, dictionaries: Sequence[Floats], codes: BlockCodes) -> Drawing:
+        fitting = PIXELS_A_SIDE // max(map(len, dictionaries[:2]))
+        count = min(max(fitting, FEWEST_TILES_A_SIDE), TILES_A_SIDE)
         down, across = (
             matrix[:: 1 + (len(matrix) - 1) // MOST_PIXELS_A_TILE][
-                :, most_used(codes, n, matrix.shape[1], TILES_A_SIDE)
+                :, most_used(codes, n, matrix.shape[1], count)
             ]
             for n, matrix in enumerate(dictionaries[:2])
         )

@@ -56,7 +56,7 @@ class ExploreView(View):
         self._samples = text_box("Samples a run", value="1000", width=120)
         self._score = select("Show", list(SCORES), width=260)
         self._progress = pmui.LinearProgress(value=0, variant="determinate", width=200, margin=8)
-        self._status = Text("No sweep yet.", width=420)
+        self._status = Text("Start a sweep, and the plots fill in as its runs finish.", width=420)
         self._curves, self._map = SweepCurves(330, self._load), SweepMap(330, self._load)
         self._map_card = card("Heat map", self._map.layout)
         session.on_close.append(self._cancel)
@@ -66,7 +66,7 @@ class ExploreView(View):
         )
         self.layout = column(
             Text(about, margin=(4, 8)),
-            row(self._names[0], self._values[0], self._names[1], self._values[1]),
+            row(*(row(*pair, width=445) for pair in zip(self._names, self._values, strict=True))),
             row(self._trials, self._samples, self._score),
             row(
                 button("Start sweep", self._start, variant="contained"),

@@ -20,6 +20,14 @@ from omdl_core.experiments.snapshot import Snapshot
 
 USAGE_SAMPLES = 16
 HEIGHT = 160
+CURVES_HELP = (
+    "NRMSE is the error as a share of the sample: 0 is perfect.\n"
+    "Bold lines: held-out samples. Faint: the stream."
+)
+TOOLS_HELP = (
+    "A pinned curve stays, to compare with the next run.\n"
+    "TMOD and TKSVD learn from one fixed batch."
+)
 
 
 class LearningView(View):
@@ -28,7 +36,7 @@ class LearningView(View):
         self._representation, self._recovery = Curves("NRMSE", HEIGHT), Curves("NRMSE", HEIGHT)
         self._angle = Curves("angle (°)", HEIGHT, log_y=False)
         self._atoms, self._tiles = AtomGrid(HEIGHT), PairTiles(HEIGHT - 6)
-        self._spectra, self._bands = SpectralAtoms(HEIGHT), BandStrip(180)
+        self._spectra, self._bands = SpectralAtoms(HEIGHT), BandStrip(165)
         self._painter, self._picker = Painter(session), BandPicker(session)
         self._usage: tuple[object, BlockCodes] | None = None
         self._error_of_recovery = switch("Show the recovery's error", align="center")
@@ -42,11 +50,12 @@ class LearningView(View):
         self._angle_card.visible = False
         self._band_help = Text(look="help", width=380)
         tools = row(
-            Text("Bold lines: held-out samples. Faint: the stream.", "help", width=270),
+            Text(CURVES_HELP, "help", width=325),
             log_axis,
             button("Pin this run", session.pin),
             button("Clear pins", lambda: session.param.update(pins=())),
             button("Fit TMOD and TKSVD", session.fit_baselines),
+            Text(TOOLS_HELP, "help", width=280),
             align="center",
         )
         self.layout = column(

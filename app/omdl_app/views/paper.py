@@ -78,7 +78,7 @@ def _verdicts(study: Study, results: Results) -> list[Any]:
         lines = (f"{each.about}: {each.outcome.upper()}. {each.evidence}" for each in verdicts)
         parts += [
             Text(f"The paper: {claim.text}", "story", margin=(8, 8, 0, 8)),
-            Text(claim.rule, "help"),
+            Text(f"{claim.rule} Figures are means, with their intervals.", "help"),
             Text("\n".join(lines)),
         ]
     return parts

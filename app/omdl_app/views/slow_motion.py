@@ -114,7 +114,7 @@ class SlowMotionView(View):
 
 def _stage(title: str, formula: Text, fact: Text, picture: Any) -> Stack:
     words = card(title, formula, fact, basis=340, grow=0)
-    return row(words, card("", picture, basis=360), margin=(4, 0))
+    return row(words, card("", picture, basis=520), margin=(4, 0))
 
 
 def _slices(tensor: Floats) -> Floats:

@@ -6,7 +6,7 @@ import panel_material_ui as pmui
 
 from omdl_app.state.naming import band_names, nearest_band
 from omdl_app.state.session import Session
-from omdl_app.widgets.layout import slider
+from omdl_app.widgets.layout import caption, slider
 
 # Near infrared, where fields, woods and soil differ most.
 OPENING_WAVELENGTH = 830.0
@@ -17,6 +17,7 @@ class BandPicker:
 
     def __init__(self, session: Session) -> None:
         self._session = session
+        self._label = ""
         self._names: list[str] = []
         self.layout = slider(pmui.IntSlider, "Band", start=0, end=1, value=0, width=290)
         self.layout.param.watch(self._moved, "value")
@@ -37,12 +38,12 @@ class BandPicker:
         if names != self._names:
             self._names = names
             value = 0 if cube is None else nearest_band(cube, OPENING_WAVELENGTH)
-            label = "Slice of a held-out sample" if cube is None else "Band"
+            self._label = "Slice of a held-out sample" if cube is None else "Band"
             self.layout.param.update(
-                label=label, end=max(len(names) - 1, 1), value=value, disabled=len(names) == 1
+                end=max(len(names) - 1, 1), value=value, disabled=len(names) == 1
             )
             self._moved()
 
     def _moved(self, *_: object) -> None:
-        self.layout.value_label = self._names[self.band(len(self._names))]
+        caption(self.layout, self._label, self._names[self.band(len(self._names))])
         self._session.engine.refresh()

@@ -10,6 +10,7 @@ from omdl_app.widgets.layout import column, select, slider, switch, text_box
 from omdl_app.widgets.text import Text
 from omdl_core.experiments.kinds import Choice, Switch
 from omdl_core.experiments.settings import SETTINGS
+from omdl_core.sensing.targets import TARGETS
 
 FORGETTING_STOPS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999, 1.0)
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
@@ -99,6 +100,13 @@ class PlainControl(Control):
 
     def show(self) -> None:
         self._widget.value = self.value
+
+
+class SchemeControl(PlainControl):
+    """The schemes' names tell a newcomer nothing, so the help is about the chosen one."""
+
+    def _help_text(self) -> str:
+        return f"Aim: {TARGETS[self.value].aim}."
 
 
 class TypedControl(Control):

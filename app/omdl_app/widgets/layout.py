@@ -81,3 +81,11 @@ def slider(kind: type[Any], label: str, **options: Any) -> Any:
     look = {**_SMALL_LABEL, "& .MuiSlider-root": {"py": "7px"}}
     defaults = {"size": "small", "margin": (2, 8, 0, 8), "sx": look, "tooltips": False}
     return kind(label=label, **defaults | options)
+
+
+def caption(widget: Any, label: str, value: str | None) -> None:
+    """Label a slider, with words in place of its number.
+
+    Its own ``value_label`` would show them only at the next move, and so be one step behind.
+    """
+    widget.param.update(label=label if value is None else f"{label}: {value}", show_value=not value)

@@ -5,7 +5,13 @@ import math
 import panel_material_ui as pmui
 
 from omdl_app.state.session import Session
-from omdl_app.widgets.controls import WIDE, ForgettingControl, SourceControl, standard_control
+from omdl_app.widgets.controls import (
+    WIDE,
+    ForgettingControl,
+    SchemeControl,
+    SourceControl,
+    standard_control,
+)
 from omdl_app.widgets.layout import button, column, slider
 from omdl_app.widgets.size_control import SizeControl
 from omdl_app.widgets.stack import Stack
@@ -33,7 +39,7 @@ def sidebar(session: Session) -> Stack:
         ForgettingControl(session, "forgetting").layout,
         SizeControl(session, "sparsity").layout,
         SizeControl(session, "n_measurements").layout,
-        standard_control(session, "target").layout,
+        SchemeControl(session, "target").layout,
         _pace(session),
         Text("Start again with", "heading", margin=(8, 8, 2, 8)),
         SizeControl(session, "n_atoms").layout,

@@ -7,7 +7,7 @@ import panel_material_ui as pmui
 import param
 
 from omdl_app.widgets.controls import WIDE, Control, label_of
-from omdl_app.widgets.layout import row, slider
+from omdl_app.widgets.layout import caption, row, slider
 from omdl_core.experiments.settings import SYNTHETIC
 from omdl_core.experiments.sizes import shortest
 
@@ -35,8 +35,10 @@ class SizeControl(Control):
             own = [values[n] for n in modes]
             value = min(max(min(own), low), high)
             uneven = " × ".join(map(str, own)) if len(set(own)) > 1 else None
-            widget.param.update(label=text, start=low, end=max(high, low + 1), value=value)
-            widget.param.update(value_label=uneven, disabled=high <= low)
+            widget.param.update(
+                start=low, end=max(high, low + 1), value=value, disabled=high <= low
+            )
+            caption(widget, text, uneven)
 
     def changes(self, value: int) -> dict[str, Any]:
         values = list(getattr(self.session.sizes, self.name))

@@ -12,4 +12,4 @@ def dictionary_gram(Theta: Floats, Psi: Floats, clip: float) -> Floats:
     return Psi.T @ Psi
 
 
-DICTIONARY = Scheme(gram=dictionary_gram)
+DICTIONARY = Scheme("the atoms' own angles, once measured", gram=dictionary_gram)

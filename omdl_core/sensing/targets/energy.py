@@ -13,4 +13,4 @@ def leading_directions(scatter: Floats, n_measurements: int) -> Floats:
     return rows * np.sign(peaks)
 
 
-ENERGY = Scheme(from_scatter=leading_directions)
+ENERGY = Scheme("the samples' strongest directions", from_scatter=leading_directions)

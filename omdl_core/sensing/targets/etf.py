@@ -13,4 +13,4 @@ def clipped_gram(Theta: Floats, Psi: Floats, clip: float) -> Floats:
     return Gamma
 
 
-ETF = Scheme(gram=clipped_gram)
+ETF = Scheme("measured atoms, evenly spread apart", gram=clipped_gram)

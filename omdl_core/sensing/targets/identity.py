@@ -10,4 +10,4 @@ def identity_gram(Theta: Floats, Psi: Floats, clip: float) -> Floats:
     return np.eye(Psi.shape[1])
 
 
-IDENTITY = Scheme(gram=identity_gram)
+IDENTITY = Scheme("measured atoms at right angles", gram=identity_gram)

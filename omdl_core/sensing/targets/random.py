@@ -2,4 +2,4 @@
 
 from omdl_core.sensing.targets.scheme import Scheme
 
-RANDOM = Scheme()
+RANDOM = Scheme("nothing: they stay as they were drawn")
