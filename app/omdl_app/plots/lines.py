@@ -80,7 +80,8 @@ class LinePlot:
             for line in lines
             if not line.faint
         ]
-        lines = sorted(lines[::-1], key=lambda line: (not line.faint, line.dash != "solid"))
+        lines.reverse()
+        lines.sort(key=lambda line: (not line.faint, line.dash != "solid"))
         across = x_axis or snug_axis(*_extent([line.x for line in lines]))
         fit = log_axis if self._log_y else linear_axis
         up = y_axis or fit(*_extent([line.y for line in lines]))
