@@ -13,6 +13,7 @@ from omdl_core.learning.progress import Progress, Recipe
 from omdl_core.learning.start import starting_dictionaries
 from omdl_core.learning.update import STEPS
 from omdl_core.tensor import Floats, norms
+from omdl_core.threads import on_one_thread
 from omdl_core.validation import (
     PerMode,
     Seed,
@@ -135,11 +136,13 @@ class OMDL(DictionaryModel):
         if len(kept) < count:
             samples, codes = samples[kept], None if codes is None else codes[kept]
 
-        progress = self._resume(before, samples, n_atoms)
-        if len(samples) and codes is not None:
-            progress.learn_from_codes(samples, codes, forgetting, recipe.rule)
-        elif len(samples):
-            progress.learn_blind(samples, forgetting, recipe)
+        # BLAS rounds differently on more threads, and renewal's vote would magnify that.
+        with on_one_thread:
+            progress = self._resume(before, samples, n_atoms)
+            if len(samples) and codes is not None:
+                progress.learn_from_codes(samples, codes, forgetting, recipe.rule)
+            elif len(samples):
+                progress.learn_blind(samples, forgetting, recipe)
         if not np.isfinite(progress.state.Psi).all():
             raise ValueError("learning overflowed: the samples, codes or statistics are too large")
         return self._adopt(progress, seen + count)

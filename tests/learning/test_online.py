@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -6,8 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from omdl_core import OMDL, TKSVD, TMOD, SyntheticStream
+from omdl_core import OMDL, TKSVD, TMOD, PatchStream, SyntheticStream, indian_pines
 from omdl_core.learning import renewal
 from omdl_core.learning.start import dct_dictionary
 
@@ -141,3 +143,20 @@ def test_an_interruption_changes_nothing(model, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         model.partial_fit(X)
     assert pickle.dumps(model) == before
+
+
+def test_blas_threads_change_no_result_and_are_left_as_they_were():
+    samples = PatchStream(indian_pines(), shape=(8, 8, 200)).take(0, 130).samples
+
+    def learn(_=None):
+        model = OMDL((16, 16, 32), 4).fit(samples)
+        assert model.n_renewals_
+        return np.concatenate(model.dictionaries_, axis=None)
+
+    with threadpool_limits(1):
+        alone = learn()
+    with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
+        before = threadpool_info()
+        for together in pool.map(learn, range(3)):
+            assert_array_equal(together, alone)
+        assert threadpool_info() == before
