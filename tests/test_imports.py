@@ -1,12 +1,18 @@
 """Imports point one way: each layer may use only those below it."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
-import pytest
+import omdl_core
 
 ROOT = Path(__file__).parents[1]
 HEIGHTS = {"coding": 1, "data": 2, "learning": 2, "sensing": 2, "experiments": 3}
+APP_LAYERS = [
+    *("state", "widgets", "plots", "reports", "views", "board", "page", "notebook", "show", "cli"),
+    *("__init__", "__main__"),
+]
 PAGE_LIBRARIES = {"panel", "panel_material_ui", "bokeh", "holoviews", "omdl_app"}
 
 
@@ -40,9 +46,34 @@ def test_the_library_imports_only_downwards():
     assert wrong == []
 
 
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "app/omdl_app/state").glob("*.py")), ids=lambda p: p.name
-)
-def test_the_dashboards_state_needs_no_page(path):
-    for package, *rest in imports(path):
-        assert package not in PAGE_LIBRARIES or rest[0] == "state"
+def test_the_app_imports_only_downwards():
+    wrong = []
+    for path in (ROOT / "app/omdl_app").rglob("*.py"):
+        ours = path.relative_to(ROOT / "app/omdl_app").parts[0].removesuffix(".py")
+        below = APP_LAYERS[: APP_LAYERS.index(ours) + 1]
+        for package, *rest in imports(path):
+            if package == "omdl_app":
+                allowed = rest and rest[0] in below
+            else:
+                allowed = ours != "state" or package not in PAGE_LIBRARIES
+            if not allowed:
+                wrong.append((path, package, *rest))
+    assert wrong == []
+
+
+def test_the_exports_are_those_that_type_checkers_see():
+    declared = {
+        name: ".".join(module)
+        for *module, name in imports(ROOT / "omdl_core/__init__.py")
+        if module[0] == "omdl_core"
+    }
+    assert sorted(declared) == sorted(omdl_core.__all__)
+    for name, module in declared.items():
+        assert getattr(omdl_core, name) is getattr(sys.modules[module], name)
+
+
+def test_the_server_listens_before_it_imports_the_learner_or_the_readers():
+    program = "import sys, omdl_app.cli.serve; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
+    assert "panel" in loaded
+    assert not loaded & {"sklearn", "scipy.stats", "h5py", "tifffile", "holoviews"}
