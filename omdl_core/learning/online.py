@@ -137,7 +137,7 @@ class OMDL(DictionaryModel):
             samples, codes = samples[kept], None if codes is None else codes[kept]
 
         # BLAS rounds differently on more threads, and renewal's vote would magnify that.
-        with on_one_thread:
+        with on_one_thread():
             progress = self._resume(before, samples, n_atoms)
             if len(samples) and codes is not None:
                 progress.learn_from_codes(samples, codes, forgetting, recipe.rule)

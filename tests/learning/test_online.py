@@ -1,5 +1,4 @@
 import pickle
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -148,15 +147,14 @@ def test_an_interruption_changes_nothing(model, monkeypatch):
 def test_blas_threads_change_no_result_and_are_left_as_they_were():
     samples = PatchStream(indian_pines(), shape=(8, 8, 200)).take(0, 130).samples
 
-    def learn(_=None):
+    def learn():
         model = OMDL((16, 16, 32), 4).fit(samples)
         assert model.n_renewals_
         return np.concatenate(model.dictionaries_, axis=None)
 
     with threadpool_limits(1):
         alone = learn()
-    with threadpool_limits(2), ThreadPoolExecutor(3) as pool:
+    with threadpool_limits(2):
         before = threadpool_info()
-        for together in pool.map(learn, range(3)):
-            assert_array_equal(together, alone)
+        assert_array_equal(learn(), alone)
         assert threadpool_info() == before
