@@ -11,6 +11,7 @@ from omdl_app.state.session import Session
 from omdl_app.views import VIEWS, view_class
 from omdl_app.views.view import View
 from omdl_app.widgets.layout import column
+from omdl_app.widgets.menu_keys import MenuKeys
 from omdl_app.widgets.pulse import Pulse
 from omdl_app.widgets.sidebar import sidebar
 from omdl_app.widgets.transport import Transport
@@ -48,9 +49,8 @@ class Dashboard:
         )
         self._tabs.param.watch(lambda _: self.open_view(), "active")
         session.param.watch(lambda _: self._tabs.param.update(active=0), "tried_out")
-        self.main = column(
-            self._pulse, self.transport.lines, self._tabs, self._holder, margin=(4, 6, 0, 6)
-        )
+        parts = (self._pulse, MenuKeys(margin=0), self.transport.lines, self._tabs, self._holder)
+        self.main = column(*parts, margin=(4, 6, 0, 6))
 
     def tick(self) -> None:
         # Most ticks have nothing to do, and with many tabs open they would starve the runs.

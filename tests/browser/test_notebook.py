@@ -87,7 +87,7 @@ def test_live_figures_and_the_dashboard_work_offline(lab, visitor):
     visitor.sees(re.compile(r"^Paused$"))
     visitor.slide("Sparsity", "ArrowLeft")
     visitor.sees("· S 3 ·")
-    board.get_by_role("combobox", name="Scheme").click()
+    board.get_by_role("combobox", name="Scheme").press("Enter")
     page.get_by_text("identity", exact=True).click()
     visitor.sees("Γ identity")
     for view, sign in {
