@@ -101,6 +101,8 @@ class Visitor:
     def choose(self, label, option):
         self.page.get_by_role("combobox", name=label).first.click()
         self.page.get_by_role("menuitem", name=option).click()
+        # While it fades, the menu still covers the page.
+        expect(self.page.locator(".MuiMenu-root")).to_have_count(0)
 
     def slide(self, label, *keys):
         for key in keys:

@@ -105,3 +105,4 @@ def test_a_point_of_a_stored_study_opens_as_a_live_run(server, visitor):
     visitor.click_point("score", 5)
     visitor.sees("as in the study")
     visitor.sees("synthetic · 10 × 10 × 10")
+    visitor.sees("measurements: sensing is off")

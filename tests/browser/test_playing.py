@@ -69,6 +69,7 @@ def test_an_impossible_value_is_explained_in_place(server, visitor):
     box.fill("2x9x2")
     box.press("Enter")
     visitor.sees("Not changed: sparsity is 9 in mode 2")
+    expect(box).to_have_value("auto")
     box.fill("2x5x2")
     box.press("Enter")
     visitor.sees("S 2 × 5 × 2")

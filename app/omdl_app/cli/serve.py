@@ -1,6 +1,7 @@
 """``omdl serve``."""
 
 import errno
+import logging
 import os
 import signal
 import threading
@@ -11,6 +12,7 @@ from zlib import crc32
 
 import click
 from panel.io.server import get_server
+from tornado.websocket import WebSocketClosedError
 
 import omdl_core
 from omdl_app.page import page
@@ -61,6 +63,8 @@ def serve(
     _compile()
     url = f"http://{'localhost' if address in ('0.0.0.0', '::') else address}:{server.port}/"
     click.echo(f"The dashboard is at {url} (Ctrl-C stops it)")
+    for name in ("asyncio", "bokeh.server.views.ws"):
+        logging.getLogger(name).addFilter(_is_news)
     server.start()
     if not no_browser:
         threading.Thread(target=click.launch, args=(url,), daemon=True).start()
@@ -89,6 +93,12 @@ def _listen(served: OpenFile | None, address: str, port: int, origins: tuple[str
     own = (f"{host}:{server.port}" for host in (LOOPBACK, "localhost", address))
     server._tornado.websocket_origins.update(own, origins)
     return server
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A tab that closes while a frame is on its way is no fault, and needs no traceback."""
+    closed = record.exc_info and isinstance(record.exc_info[1], WebSocketClosedError)
+    return not closed and "connection was closed" not in record.getMessage()
 
 
 def _compile() -> None:

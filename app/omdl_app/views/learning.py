@@ -20,6 +20,7 @@ from omdl_core.experiments.snapshot import Snapshot
 
 USAGE_SAMPLES = 16
 HEIGHT = 160
+RECOVERY_TITLE = "Error of the recovery from measurements"
 CURVES_HELP = (
     "NRMSE is the error as a share of the sample: 0 is perfect.\n"
     "Bold lines: held-out samples. Faint: the stream."
@@ -44,7 +45,7 @@ class LearningView(View):
 
         log_axis = switch("Log axis", session.log_axis, align="center")
         log_axis.link(session, value="log_axis", bidirectional=True)
-        self._found = Text(look="heading")
+        self._found, self._recovery_title = Text(look="heading"), Text(RECOVERY_TITLE, "heading")
         self._angle_card = card(self._found, self._angle.layout, basis=300)
         self._spectra_card = card("Spectral atoms most used", self._spectra.layout, basis=300)
         self._angle_card.visible = False
@@ -61,7 +62,7 @@ class LearningView(View):
         self.layout = column(
             row(
                 card("Error of the sparse representation", self._representation.layout),
-                card("Error of the recovery from measurements", self._recovery.layout),
+                card(self._recovery_title, self._recovery.layout),
             ),
             tools,
             row(
@@ -128,6 +129,8 @@ class LearningView(View):
             self._spectra_card.visible, self._angle_card.visible = cube is not None, cube is None
             outline = "" if cube is None else "The dashed region is held out. "
             self._band_help.text = f"{outline}Scroll to zoom; double-click to undo."
+            off = "" if snapshot.settings.sensing else ": sensing is off"
+            self._recovery_title.text = RECOVERY_TITLE + off
             self._found.text = f"Angle to the true atoms: {found:.0%} found"
 
         return [*drawings, arrange]

@@ -59,6 +59,9 @@ class PaperView(View):
             table, score = results.table, source.data["score"][new[0]]
             point = table[table["id"] == source.data["id"][new[0]]].iloc[0]
             source.selected.indices = []
+            # One click can hit the points of several methods. The first to open a run is enough.
+            if not self.layout.visible:
+                return
             label = METHODS[point["method"]].label
             if (live := study.live_run(point, score)) is None:
                 self.session.story = (
