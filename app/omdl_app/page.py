@@ -8,7 +8,7 @@ from panel.io.state import set_curdoc
 from panel.util import edit_readonly
 
 from omdl_app.board import PRIMARY, SIDEBAR_WIDTH, TICK_MILLISECONDS, Dashboard
-from omdl_app.state.memory import release_soon
+from omdl_app.state.memory import release_soon, share_one_heap
 from omdl_app.state.session import Session
 from omdl_app.state.sources import OpenFile
 from omdl_app.widgets.ink import Ink
@@ -24,6 +24,7 @@ THEME = {
 
 def page(served: OpenFile | None = None) -> pmui.Page:
     """The page for one browser tab, on the settings in its URL."""
+    share_one_heap()
     arguments = pn.state.session_args or {}
     query = {name: values[-1].decode(errors="replace") for name, values in arguments.items()}
     session = Session(served=served, query=query)

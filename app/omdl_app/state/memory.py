@@ -7,8 +7,14 @@ import threading
 
 # Time for the tab's threads to end, and for the server to let go of its page.
 DELAY_SECONDS = 3.0
+M_ARENA_MAX = -8  # From glibc's malloc.h.
 
 _pending = threading.Lock()
+
+
+def share_one_heap() -> None:
+    """glibc would give each tab's thread a heap of its own, and keep it after the tab closes."""
+    _call_libc("mallopt", M_ARENA_MAX, 1)
 
 
 def release_soon() -> None:
@@ -22,6 +28,10 @@ def release_soon() -> None:
 def _release() -> None:
     _pending.release()
     gc.collect()
-    # glibc keeps what a thread has freed, tens of megabytes a tab, until it is asked.
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
+    _call_libc("malloc_trim", 0)  # glibc keeps what has been freed until it is asked.
+
+
+def _call_libc(name: str, *arguments: int) -> None:
+    """Other allocators lack these functions, and are left alone."""
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)
