@@ -145,9 +145,10 @@ def controls(browser: Browser, minutes: float) -> None:
         delays: dict[str, list[float]] = {}
         for turn in range(5):
             key, scheme = (("ArrowLeft", "identity"), ("ArrowRight", "etf"))[turn % 2]
-            # Each waits for the frame that holds the new result, not for the control's own echo.
+            # Each waits for the server's answer, not for the control's own echo.
             actions = [
-                ("Play", lambda: press(page, "Play"), "^Samples"),
+                ("Play", lambda: press(page, "Play"), "^Running"),
+                ("Play, as far as the first sample's pictures", lambda: None, "^Samples"),
                 ("Pause", lambda: press(page, "Pause"), "^Paused"),
                 ("Step", lambda: press(page, "Step"), "^Samples"),
                 ("sparsity", nudge("Sparsity", key), r"^learned \d"),
@@ -157,13 +158,11 @@ def controls(browser: Browser, minutes: float) -> None:
             ]
             for name, act, effect in actions:
                 act()
-                page.wait_for_timeout(3000 if name == "Play" else 1000)
+                page.wait_for_timeout(2000 if name == "Play" else 1000)
                 delays.setdefault(name, []).append(wait_for(page, effect))
         page.close()
     for name, times in delays.items():
-        print(
-            f"{name} to its effect: median {statistics.median(times):.0f} ms, most {max(times):.0f}"
-        )
+        print(f"{name}: median {statistics.median(times):.0f} ms, most {max(times):.0f}")
 
 
 def tabs(browser: Browser, minutes: float) -> None:
