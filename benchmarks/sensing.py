@@ -14,7 +14,16 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from omdl_core import OMDL, SensingDesign, SyntheticStream, indian_pines, nrmse, sparse_code
+from omdl_core import (
+    OMDL,
+    Run,
+    SensingDesign,
+    Settings,
+    SyntheticStream,
+    indian_pines,
+    nrmse,
+    sparse_code,
+)
 from omdl_core.data.patches import PatchStream
 from omdl_core.sensing.targets import TARGETS
 from omdl_core.tensor import Floats
@@ -145,6 +154,13 @@ def coder_rows(shape: tuple[int, ...], n_atoms: int, sparsity: int) -> Iterable[
         yield [f"{shape[0]}, {n_atoms}, {sparsity}", name, error, milliseconds(code, 1) / len(X)]
 
 
+def long_run_rows(seed: int) -> Iterable[list[object]]:
+    run = Run(Settings(init="dct", seed=seed, race=True, score_every=1000))
+    for count in (1000, 10_000):
+        scores = run.advance(count - run.n_samples).curves.iloc[-1]
+        yield [seed, count, *(scores[f"race_{target}"] for target in TARGETS)]
+
+
 def main() -> None:
     data = {
         "synthetic": [synthetic(seed) for seed in SEEDS],
@@ -156,6 +172,8 @@ def main() -> None:
         table(f"Schemes and decoders: {name}", ["scheme", *N_HELD_OUT], rows)
     rows = [[seed, *energy_linear(case)] for seed, case in enumerate(data["patches"])]
     table("Energy and linear, 500 patches", ["seed", "held out", "fitted to the held-out"], rows)
+    rows = [row for seed in SEEDS for row in long_run_rows(seed)]
+    table("A long run", ["seed", "samples", *(f"`{target}`" for target in TARGETS)], rows)
     rows = [[name, *mean(cases, variants)] for name, cases in data.items()]
     table("Variants of etf", ["data", "no samples seen", "per-mode bound"], rows)
     rows = [

@@ -6,7 +6,7 @@ import weakref
 import pytest
 from pandas.testing import assert_frame_equal
 
-from omdl_app.state.advice import failures
+from omdl_app.state.advice import failures, trails_random
 from omdl_app.state.scenarios import SCENARIOS
 from omdl_app.state.trace import trace
 from omdl_core import OMDL, Run, Settings, nrmse
@@ -129,6 +129,15 @@ def test_the_page_says_why_a_scheme_fails():
     assert "of a constant" in failures(Run(Settings(shape=24, target="dictionary")).advance(20))
     assert "too few" in failures(Run(SYNTHETIC.replace(n_measurements=3)).advance(600))
     assert failures(Run(Settings(shape=24)).advance(20)) == ""
+
+
+def test_the_page_notices_a_design_that_trails_a_random_one():
+    run = Run(Settings(shape=24, target="dictionary"))
+    assert trails_random(run.advance(20))
+    run.change(target="energy")
+    assert not trails_random(run.snapshot())
+    assert not trails_random(run.advance(20))
+    assert not trails_random(Run(SYNTHETIC.replace(sensing=False)).advance(1))
 
 
 def final_scores(title):

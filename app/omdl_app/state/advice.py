@@ -9,6 +9,9 @@ from omdl_core.experiments.snapshot import Snapshot
 # Recovery counts as failed at this many times the error of a fair comparison.
 FAILED = 2.5
 LOST_CONSTANT = 0.2
+BEHIND_RANDOM = 1.1
+# Averaging this many points of a curve keeps a remark on it from flickering.
+RECENT_POINTS = 10
 
 
 def measurement_ratio(sizes: Sizes) -> str:
@@ -31,6 +34,16 @@ def failures(snapshot: Snapshot) -> str:
     return "\n".join(
         f"Recovery fails for the scheme {', '.join(who)}: {why}" for why, who in failed.items()
     )
+
+
+def trails_random(snapshot: Snapshot) -> bool:
+    """Whether the design has lately recovered worse than a random Φ, under the present settings."""
+    if not snapshot.settings.sensing:
+        return False
+    curves = snapshot.curves
+    since = snapshot.changes[-1].at if snapshot.changes else 0
+    recent = curves[curves["samples"] > since].tail(RECENT_POINTS)
+    return bool(recent["recovery"].sum() > BEHIND_RANDOM * recent["recovery_random"].sum())
 
 
 def _reason(snapshot: Snapshot, target: str) -> str:

@@ -5,6 +5,7 @@ from omdl_app.plots.axes import linear_axis
 from omdl_app.plots.bands import BandStrip
 from omdl_app.plots.curves import ANGLE, RECOVERY, REPRESENTATION, Curves
 from omdl_app.plots.scene_atoms import PairTiles, SpectralAtoms
+from omdl_app.state.advice import trails_random
 from omdl_app.state.moments import Drawing, Moment, together
 from omdl_app.state.naming import mode_names
 from omdl_app.state.painter import Painter
@@ -124,13 +125,21 @@ class LearningView(View):
         if cube is not None:
             drawings.append(self._spectra.prepare(snapshot.dictionaries[2], usage, cube))
         found = snapshot.curves["found"].iloc[-1] if cube is None else 0
+        recovery_title = _recovery_title(snapshot)
 
         def arrange() -> None:
             self._spectra_card.visible, self._angle_card.visible = cube is not None, cube is None
             outline = "" if cube is None else "The dashed region is held out. "
             self._band_help.text = f"{outline}Scroll to zoom; double-click to undo."
-            off = "" if snapshot.settings.sensing else ": sensing is off"
-            self._recovery_title.text = RECOVERY_TITLE + off
+            self._recovery_title.text = recovery_title
             self._found.text = f"Angle to the true atoms: {found:.0%} found"
 
         return [*drawings, arrange]
+
+
+def _recovery_title(snapshot: Snapshot) -> str:
+    if not snapshot.settings.sensing:
+        return f"{RECOVERY_TITLE}: sensing is off"
+    if snapshot.settings.target != "energy" and trails_random(snapshot):
+        return "Recovery is worse than random: try Γ energy"
+    return RECOVERY_TITLE
