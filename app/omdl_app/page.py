@@ -15,6 +15,7 @@ from omdl_app.widgets.ink import Ink
 from omdl_app.widgets.layout import column
 from omdl_core.experiments.query import as_query
 
+SCRIPTS_MILLISECONDS = 400
 OWN_STYLE = ("Axis", "ColorBar", "Grid", "Plot", "Title")
 THEME = {
     "light": {"palette": {"primary": {"main": PRIMARY}}},
@@ -48,8 +49,8 @@ def page(served: OpenFile | None = None) -> pmui.Page:
         document.add_periodic_callback(tick, TICK_MILLISECONDS)
 
     pn.state.onload(start)
-    # The controls go out first, and the plots are built while the browser loads its scripts.
-    document.add_timeout_callback(board.open_view, 100)
+    # The plots are built while the browser runs its scripts. Any sooner would delay sending them.
+    document.add_timeout_callback(board.open_view, SCRIPTS_MILLISECONDS)
     # Naming these tells the Material page to leave them alone. It would restyle each one in
     # the browser, and send every change back to the server.
     document.theme = Theme(json={"attrs": {name: {} for name in OWN_STYLE}})
