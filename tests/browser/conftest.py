@@ -138,7 +138,18 @@ class Visitor:
 
     def click_point(self, column, index=0):
         """Click, with the mouse, a point of the first visible glyph whose data has this column."""
-        spot = self.page.wait_for_function(
+        spots = []
+
+        def at_rest():
+            # A new plot is laid out more than once, and its points move each time.
+            spots.append(self._spot(column, index))
+            return spots[-10:] == spots[-1:] * 10
+
+        self.until(at_rest)
+        self.page.mouse.click(*spots[-1])
+
+    def _spot(self, column, index):
+        return self.page.wait_for_function(
             """([column, index]) => {
               for (const view of Bokeh.index.all_views()) {
                 const data = view.model.data_source?.data
@@ -151,7 +162,6 @@ class Visitor:
             }""",
             arg=[column, index],
         ).json_value()
-        self.page.mouse.click(*spot)
 
 
 @pytest.fixture
