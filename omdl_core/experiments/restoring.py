@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from omdl_core.data.cube import Cube, checksum, cube_like
 from omdl_core.experiments.workers import job_count, run_tasks
-from omdl_core.experiments.workers.tasks import Failure
+from omdl_core.experiments.workers.tasks import NoResult
 from omdl_core.io.opening import origin_of
 from omdl_core.io.saving import check_cube_output, cube_files, cube_writer
 from omdl_core.restoration.model import Model, Progress, part_of, unwatched
@@ -76,7 +76,7 @@ def write_restoration(
         progress(fitted, "Restoring tiles")
         with closing(run_tasks(work, tiles, jobs, scheduler, in_order=True)) as results:
             for place, result in results:
-                if isinstance(result, Failure):
+                if isinstance(result, NoResult):
                     raise ValueError(f"cannot restore {cube.name}: {result.reason}")
                 report.filled += result.filled
                 report.replaced += result.replaced

@@ -12,7 +12,7 @@ from omdl_core.experiments.snapshot import Snapshot
 from omdl_core.experiments.studies.methods import METHODS
 from omdl_core.experiments.studies.study import Study
 from omdl_core.experiments.sweeps.measure import ready_run
-from omdl_core.experiments.sweeps.plan import Plan, Scores, Task, task_id
+from omdl_core.experiments.sweeps.plan import Plan, PlannedRun, Scores, task_id
 from omdl_core.validation import as_count, as_switch
 
 MOST_TRIALS = 1000
@@ -32,13 +32,13 @@ class StudyPlan(Plan):
         self.score_names = (*study.score_names, "rounds", "seconds")
         self.measure = _MeasureMethod(study.score, self.design.rounds)
 
-    def trial_tasks(self, trial: int) -> list[Task]:
+    def trial_tasks(self, trial: int) -> list[PlannedRun]:
         design, tasks = self.design, []
         for case in design.cases:
             settings = design.settings_of(case, trial)
             facts = case["method"], as_query(settings), design.samples, design.rounds
             labels = case | {"trial": trial, "quick": self.quick}
-            tasks.append(Task(task_id(REVISION, *facts), labels, settings, design.samples))
+            tasks.append(PlannedRun(task_id(REVISION, *facts), labels, settings, design.samples))
         return tasks
 
 
@@ -47,7 +47,7 @@ class _MeasureMethod:
     score: Callable[[Snapshot], Scores]
     rounds: int
 
-    def __call__(self, task: Task) -> Scores:
+    def __call__(self, task: PlannedRun) -> Scores:
         settings = task.settings
         if (improve := METHODS[task.labels["method"]].batch) is None:
             # The schemes do not affect the learner, so one race serves them all.
@@ -66,5 +66,5 @@ class _MeasureMethod:
 @lru_cache(maxsize=1)
 def _learned(settings: Settings, samples: int) -> tuple[Snapshot, float]:
     """A run at its end, and the CPU seconds that it took."""
-    run, start = ready_run(Task("", {}, settings, samples)), thread_time()
+    run, start = ready_run(PlannedRun("", {}, settings, samples)), thread_time()
     return run.advance(samples), round(thread_time() - start, 3)

@@ -19,7 +19,7 @@ from omdl_core.experiments.settings import (
 )
 from omdl_core.experiments.sizes import MOST_HELD_OUT_VALUES, resolve_sizes, shortest
 from omdl_core.experiments.sweeps.measure import MeasureRun, score_names
-from omdl_core.experiments.sweeps.plan import Plan, Task, task_id
+from omdl_core.experiments.sweeps.plan import Plan, PlannedRun, task_id
 from omdl_core.experiments.sweeps.scenes import PortableScene, scene_settings
 from omdl_core.validation import as_count
 
@@ -83,7 +83,7 @@ class Sweep(Plan):
         last_seed = max(each.seed for each in grid) + self.trials - 1
         SETTINGS["seed"].check(last_seed, "the last trial's seed")
 
-    def trial_tasks(self, trial: int) -> list[Task]:
+    def trial_tasks(self, trial: int) -> list[PlannedRun]:
         pinned = [name for name in _TRUTH if self._pins(name)]
         tasks = []
         for case in self._grid:
@@ -92,7 +92,7 @@ class Sweep(Plan):
             truth = {name: _cell(case, name) for name in pinned}
             query, name = self._query_and_id(settings, trial)
             labels = {**varied, "trial": trial, **truth, "samples": self.samples, "settings": query}
-            tasks.append(Task(name, labels, settings, self.samples))
+            tasks.append(PlannedRun(name, labels, settings, self.samples))
         return tasks
 
     def carry_on_from(self, saved: Mapping[str, int]) -> str:

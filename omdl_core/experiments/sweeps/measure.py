@@ -9,7 +9,7 @@ from omdl_core.data.cube import Cube
 from omdl_core.experiments.run import Run
 from omdl_core.experiments.settings import Settings
 from omdl_core.experiments.sizes import Sizes
-from omdl_core.experiments.sweeps.plan import Scores, Task
+from omdl_core.experiments.sweeps.plan import PlannedRun, Scores
 from omdl_core.experiments.sweeps.scenes import PortableScene, scene_settings
 from omdl_core.sensing.targets import TARGETS
 
@@ -27,14 +27,14 @@ class MeasureRun:
     def scene(self, settings: Settings) -> PortableScene:
         return self.scenes[scene_settings(settings)]
 
-    def __call__(self, task: Task) -> Scores:
+    def __call__(self, task: PlannedRun) -> Scores:
         run = ready_run(task, self.scene(task.settings).cube)
         start = thread_time()
         run.advance(task.samples)
         return {"seconds": round(thread_time() - start, 4)} | run.score()
 
 
-def ready_run(task: Task, cube: Cube | None = None) -> Run:
+def ready_run(task: PlannedRun, cube: Cube | None = None) -> Run:
     """A task's run at its start, with its kernels loaded, so that they add nothing to its time."""
     settings = task.settings.replace(score_every=0)
     if (kernels := (settings.coder, settings.renew, settings.known_cores)) not in _loaded:

@@ -21,7 +21,7 @@ Scores = Mapping[str, float]
 
 
 @dataclass(frozen=True)
-class Task:
+class PlannedRun:
     """One run to make. ``labels`` are the cells of its row that are known beforehand."""
 
     id: str
@@ -30,7 +30,7 @@ class Task:
     samples: int
 
 
-Measure = Callable[[Task], Scores]
+Measure = Callable[[PlannedRun], Scores]
 # A task's scores, or why it has none.
 Outcome = Scores | str
 
@@ -45,7 +45,7 @@ class Plan(ABC):
     inputs: tuple[Path, ...] = ()
 
     @abstractmethod
-    def trial_tasks(self, trial: int) -> list[Task]:
+    def trial_tasks(self, trial: int) -> list[PlannedRun]:
         """The tasks of any trial, even a later one than the plan's last."""
 
     def carry_on_from(self, saved: Mapping[str, int]) -> str:
@@ -53,7 +53,7 @@ class Plan(ABC):
         return ""
 
     @cached_property
-    def tasks(self) -> list[Task]:
+    def tasks(self) -> list[PlannedRun]:
         """All the tasks, trial by trial."""
         return [task for trial in range(self.trials) for task in self.trial_tasks(trial)]
 
@@ -67,7 +67,7 @@ class Plan(ABC):
         # The id comes last, so that a whole id proves that a line was written to its end.
         return (*short, *self.score_names, "error", *labels.keys() - short, "version", "id")
 
-    def row(self, task: Task, outcome: Outcome) -> Row:
+    def row(self, task: PlannedRun, outcome: Outcome) -> Row:
         """A task's row. A score that it lacks is NaN, and ``error`` is None if all went well."""
         scores, error = ({}, outcome) if isinstance(outcome, str) else (outcome, None)
         cells = {name: float(scores.get(name, "nan")) for name in self.score_names}

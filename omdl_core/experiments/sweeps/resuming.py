@@ -15,7 +15,7 @@ from functools import cache
 from pathlib import Path
 
 from omdl_core.experiments.query import FIRST_VERSION
-from omdl_core.experiments.sweeps.plan import VERSION, Plan, Row, Task
+from omdl_core.experiments.sweeps.plan import VERSION, Plan, PlannedRun, Row
 
 LARGEST_FILE = 2**26
 DELIMITERS = ",;\t|"
@@ -107,7 +107,7 @@ def _split(text: str, columns: Sequence[str]) -> tuple[list[str], list[tuple[int
     raise ValueError("it does not begin with the header of a sweep's table")
 
 
-def _row(plan: Plan, task: Task, cells: dict[str, str], number: int) -> Row:
+def _row(plan: Plan, task: PlannedRun, cells: dict[str, str], number: int) -> Row:
     scores = {}
     for name in plan.score_names:
         if (score := _number(cells[name])) is None:

@@ -8,7 +8,7 @@ from threading import Event
 from omdl_core.experiments.sweeps.plan import Plan, Row
 from omdl_core.experiments.sweeps.table_file import TableFile
 from omdl_core.experiments.workers import job_count, run_tasks
-from omdl_core.experiments.workers.tasks import Failure
+from omdl_core.experiments.workers.tasks import NoResult
 
 
 def run_rows(
@@ -43,7 +43,7 @@ def run_rows(
             plan.measure, tasks, jobs, scheduler, cancel=cancel, background=background
         )
         for place, result in stack.enter_context(closing(results)):
-            row = plan.row(tasks[place], result.reason if isinstance(result, Failure) else result)
+            row = plan.row(tasks[place], result.reason if isinstance(result, NoResult) else result)
             if file is not None:
                 file.add(row)
             yield row

@@ -33,7 +33,7 @@ def run_tasks(
     background: bool = False,
     in_order: bool = False,
 ) -> Results:
-    """Yield each task's place, with ``work(task)`` or a `Failure`. Closing stops the workers.
+    """Yield each task's place, with ``work(task)`` or a `NoResult`. Closing stops the workers.
 
     Parameters
     ----------

@@ -11,7 +11,7 @@ from typing import Any
 
 from joblib.externals.loky.backend.reduction import dumps
 
-from omdl_core.experiments.workers.tasks import POLL_SECONDS, Failure, Results, Work
+from omdl_core.experiments.workers.tasks import POLL_SECONDS, NoResult, Results, Work
 
 CONNECT_SECONDS = 10
 # Results that are wanted in order wait on the workers: at most this many for each thread.
@@ -96,7 +96,7 @@ def _result(future: Any, scheduler: str) -> Any:
     except Exception as error:
         if future.cancelled():
             raise ConnectionError(f"lost the Dask scheduler at {scheduler}") from None
-        return Failure(" ".join(f"the cluster gave up: {type(error).__name__}: {error}".split()))
+        return NoResult(" ".join(f"the cluster gave up: {type(error).__name__}: {error}".split()))
     if fault:
         raise ValueError(f"a Dask worker that has just joined {fault}")
     return result

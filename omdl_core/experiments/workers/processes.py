@@ -20,7 +20,7 @@ from typing import Any
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from joblib.externals.loky.backend.reduction import dumps
 
-from omdl_core.experiments.workers.tasks import POLL_SECONDS, Failure, Results, Work, attempt
+from omdl_core.experiments.workers.tasks import POLL_SECONDS, NoResult, Results, Work, attempt
 from omdl_core.threads import ONE_THREAD
 
 NICENESS = 10
@@ -60,7 +60,7 @@ def in_processes(
                     continue
                 worker.kill()
                 if place in crashed:
-                    finished.append((place, Failure(CRASHED)))
+                    finished.append((place, NoResult(CRASHED)))
                 else:
                     crashed.add(place)
                     waiting.appendleft(place)

@@ -11,24 +11,24 @@ POLL_SECONDS = 0.05
 
 # It is sent to each worker once, and called there with one task at a time.
 Work = Callable[[Any], Any]
-# Each task's place in the list, with its result or its `Failure`.
+# Each task's place in the list, with its result or its `NoResult`.
 Results = Generator[tuple[int, Any], None, None]
 
 
-class Failure(NamedTuple):
+class NoResult(NamedTuple):
     """Why a task has no result, in one line."""
 
     reason: str
 
 
 def attempt(work: Work, task: Any) -> Any:
-    """A task's result or, so that the caller can choose to carry on, its `Failure`."""
+    """A task's result or, so that the caller can choose to carry on, its `NoResult`."""
     try:
         return work(task)
     except Exception as error:
         text = " ".join(str(error).split())
         plain = isinstance(error, ValueError) and text
-        return Failure(text if plain else f"{type(error).__name__}: {text}")
+        return NoResult(text if plain else f"{type(error).__name__}: {text}")
 
 
 def carry_out(work: bytes, task: bytes) -> Any:
