@@ -5,6 +5,7 @@ from .data.cube import Cube as Cube
 from .data.indian_pines import indian_pines as indian_pines
 from .data.patches import PatchStream as PatchStream
 from .data.synthetic import SyntheticStream as SyntheticStream
+from .experiments.plugins import register as register
 from .experiments.run import Run as Run
 from .experiments.run import load_run as load_run
 from .experiments.settings import Settings as Settings

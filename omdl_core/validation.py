@@ -98,9 +98,10 @@ def as_switch(value: Any, name: str) -> bool:
 
 
 def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
-    """One of the names in ``choices``."""
+    """One of the names in ``choices``, whose ``advice``, if it has any, ends the refusal."""
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+        advice = f": {choices.advice}" if hasattr(choices, "advice") else ""
+        raise ValueError(f"{name} must be one of {', '.join(choices)}, not {value!r}{advice}")
     return value
 
 

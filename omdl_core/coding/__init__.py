@@ -1,6 +1,7 @@
 """Sparse coders, one a file, and `sparse_code`, which checks its input and calls one."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from numpy.typing import ArrayLike
 
@@ -9,18 +10,24 @@ from omdl_core.coding.codes import BlockCodes
 from omdl_core.coding.kronecker_omp import kronecker_omp_coder
 from omdl_core.coding.limits import DEFAULT_PATHS, SEARCHES, SearchLimits
 from omdl_core.coding.mmp import mmp_coder
+from omdl_core.coding.registered import registered_coder
 from omdl_core.coding.subspace_compiled import subspace_coder
+from omdl_core.parts import Parts
 from omdl_core.tensor import Floats
 from omdl_core.validation import PerMode, as_choice, as_dictionaries, as_samples, as_sparsity
 
 Coder = Callable[[Floats, Sequence[Floats], Sequence[int], SearchLimits], BlockCodes]
 
-CODERS: dict[str, Coder] = {
-    "subspace": subspace_coder,
-    "block-omp": block_omp_coder,
-    "kronecker-omp": kronecker_omp_coder,
-    "mmp": mmp_coder,
-}
+CODERS: Parts[Coder] = Parts(
+    "coder",
+    {
+        "subspace": subspace_coder,
+        "block-omp": block_omp_coder,
+        "kronecker-omp": kronecker_omp_coder,
+        "mmp": mmp_coder,
+    },
+    lambda part: partial(registered_coder, part),
+)
 
 
 def sparse_code(
@@ -44,7 +51,7 @@ def sparse_code(
     sparsity : int or sequence of int
         Sₙ, the atoms to choose in each mode: one number, or one per mode.
     coder : {"subspace", "block-omp", "kronecker-omp", "mmp"}, default="subspace"
-        How the atoms are chosen.
+        How the atoms are chosen. `register` adds other names.
     max_tuples : int, optional
         The most tuples of atoms that the last two choose. The default is ``min(∏Sₙ, 256)``.
     max_paths : int, default=4

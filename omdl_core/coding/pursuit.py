@@ -98,10 +98,10 @@ def pursue(
         for mode, (scale, support) in enumerate(zip(scales, supports, strict=True)):
             core *= scale[support].reshape(-1, *[1] * (core.ndim - mode - 1))
         codes.append((supports, core))
-    return _stacked(codes, sparsity)
+    return stacked(codes, sparsity)
 
 
-def _stacked(codes: list[tuple[list[Indices], Floats]], sparsity: Sequence[int]) -> BlockCodes:
+def stacked(codes: list[tuple[list[Indices], Floats]], sparsity: Sequence[int]) -> BlockCodes:
     """Pad the codes to one width of at least Sₙ, with unused atoms whose values are zero."""
     widths = [max(each) for each in zip(sparsity, *(c.shape for _, c in codes), strict=True)]
     supports = [np.empty((len(codes), width), dtype=np.intp) for width in widths]

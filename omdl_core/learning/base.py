@@ -17,6 +17,7 @@ from omdl_core.data.cube import Cube
 from omdl_core.learning.archive import File, explained, write_arrays
 from omdl_core.learning.model_format import LEARNER_NAMES, SavedModel, from_arrays, to_arrays
 from omdl_core.metrics import nrmse
+from omdl_core.parts import NAME
 from omdl_core.tensor import Floats
 from omdl_core.validation import PerMode, as_choice, as_dictionaries, as_samples, as_sparsity
 
@@ -176,8 +177,12 @@ class DictionaryModel(TransformerMixin, BaseEstimator):
     def _load(self, saved: SavedModel) -> None:
         if unknown := sorted(saved.parameters.keys() - self.get_params().keys()):
             raise ValueError(f"it is damaged: {saved.learner} has no parameter {unknown[0][:40]!r}")
-        self.set_params(**saved.parameters)
+        # The atoms of a model whose coder is not registered here must still open.
+        coder = saved.parameters.get("coder", self.coder)
+        named = isinstance(coder, str) and NAME.fullmatch(coder)
+        self.set_params(**saved.parameters | {"coder": self.coder if named else coder})
         self._recipe(*zip(*(each.shape for each in saved.dictionaries), strict=True))
+        self.coder = coder
         self.dictionaries_, self.n_samples_seen_ = saved.dictionaries, saved.n_samples_seen
         if saved.good_bands is not None:
             self.wavelengths_, self.good_bands_ = saved.wavelengths, saved.good_bands

@@ -1,5 +1,8 @@
 """Read and write models. docs/model-format.md describes the files."""
 
+import warnings
+
+from omdl_core.coding import CODERS
 from omdl_core.learning.archive import File, array_names, explained, read_arrays
 from omdl_core.learning.base import load_into, write_model
 from omdl_core.learning.model_format import Json, from_arrays
@@ -48,6 +51,12 @@ def read_model(file: File) -> tuple[OMDL | TMOD | TKSVD, Json]:
         saved, notes = from_arrays(read_arrays(file))
         model = LEARNERS[saved.learner]()
         load_into(model, saved)
+    if model.coder not in CODERS:
+        warnings.warn(
+            f"this model's coder, {model.coder!r}, is not registered. Its atoms are open. To code "
+            "or learn with them, register that coder or set another",
+            stacklevel=3,
+        )
     return model, notes
 
 

@@ -6,6 +6,7 @@ from math import prod, sqrt
 
 import numpy as np
 
+from omdl_core.parts import Part, Parts
 from omdl_core.tensor import Floats
 
 WELCH_BOUNDS = ("global", "per-mode")
@@ -79,9 +80,21 @@ def leading_directions(scatter: Floats, n_measurements: int) -> Floats:
     return rows * np.sign(peaks)
 
 
+def registered_scheme(part: Part) -> Scheme:
+    """A user's scheme. Only a target's symmetric part can be aimed at."""
+
+    def gram(Theta: Floats, Psi: Floats, clip: float) -> Floats:
+        Gamma = part.array((Psi.shape[1],) * 2, Theta, Psi)
+        if not Gamma.any():
+            raise part.error("returned a target that is all zero")
+        return (Gamma + Gamma.T) / 2
+
+    return Scheme(part.name, f"the target that {part.name} gives", gram)
+
+
 # `python benchmarks/sensing.py sigma` shows why each has its penalty. Any penalty turns identity
 # towards dictionary, which can fail on scenes, and dictionary itself gains nothing from one.
-TARGETS = {
+_BUILT_IN = {
     "etf": Scheme(
         "Evenly spread", "measured atoms, evenly spread apart", clipped_gram, penalty=0.1
     ),
@@ -92,6 +105,7 @@ TARGETS = {
         "Strongest directions", "the samples' strongest directions", from_scatter=leading_directions
     ),
 }
+TARGETS = Parts("scheme", _BUILT_IN, registered_scheme)
 
 
 def normalised_gram(Theta: Floats) -> Floats:

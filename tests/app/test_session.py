@@ -152,7 +152,7 @@ def test_a_run_that_cannot_start_says_why_and_can_be_mended(open_tab, monkeypatc
     def broken(*_, **__):
         raise ValueError("too many tuples")
 
-    monkeypatch.setitem(CODERS, "block-omp", broken)
+    monkeypatch.setitem(CODERS.built_in, "block-omp", broken)
     tab = open_tab(SYNTHETIC.replace(coder="block-omp"))
     tab.wait_for(lambda: "too many tuples" in tab.notice)
     assert tab.frame is None

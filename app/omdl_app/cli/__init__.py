@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 COMMANDS = ("serve", "restore", "info", "learn", "reconstruct", "sweep", "study")
+WITH_PARTS = ("serve", "learn", "reconstruct", "sweep", "tune", "replay")
 _SIGNS = {"−": "-", "–": "-", "×": "x", "·": "-", "≤": "<=", "≥": ">=", "→": "->", "°": " deg"}
 
 
@@ -24,6 +25,25 @@ def _load(name: str) -> click.Command:
     finally:
         gc.freeze()
         gc.enable()
+
+
+def _load_plugins(ctx: click.Context, option: click.Parameter, files: tuple[str, ...]) -> None:
+    if not ctx.resilient_parsing:
+        from omdl_core.experiments.plugins import load_plugins
+
+        load_plugins(files)
+
+
+# Eager, so that the other options may name what it registers.
+PLUGIN = click.Option(
+    ["--plugin"],
+    multiple=True,
+    metavar="FILE",
+    is_eager=True,
+    expose_value=False,
+    callback=_load_plugins,
+    help="Run a Python file that registers coders, schemes or decoders. May be repeated.",
+)
 
 
 def _show_warning(message: Warning | str, *where: object, **rest: object) -> None:
@@ -63,7 +83,10 @@ class Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return _load(cmd_name)
+        command = _load(cmd_name)
+        if cmd_name in WITH_PARTS and PLUGIN not in command.params:
+            command.params.append(PLUGIN)
+        return command
 
     def invoke(self, ctx: click.Context) -> Any:
         """A warning is one line. So is bad input or an unusable file, which ends the command."""
@@ -88,4 +111,6 @@ class Commands(click.Group):
 def main(ctx: click.Context) -> None:
     """Online multilinear dictionary learning. With no command, opens the dashboard."""
     if ctx.invoked_subcommand is None:
-        ctx.invoke(_load("serve"))
+        serve = _load("serve")
+        _load_plugins(ctx, PLUGIN, ())
+        ctx.invoke(serve)
