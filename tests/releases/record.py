@@ -71,6 +71,7 @@ def results():
     report = snapshot.designs["etf"].report(snapshot.dictionaries)
     cube = omdl_core.open_cube(SAMPLE)
     patches = omdl_core.PatchStream(cube, 4)
+    planted = SyntheticStream((4, 4, 5), 6, 2)
     return models | {
         "Restorer": Restorer().fit(noisy_scene()),
         "run": run,
@@ -88,6 +89,8 @@ def results():
         "indian_pines()": omdl_core.indian_pines(),
         "patches": patches,
         "patches.take()": patches.take(0, 1),
+        "planted": planted,
+        "planted.take()": planted.take(0, 1),
     }
 
 
@@ -138,6 +141,17 @@ def link_values(setting):
     return [setting.write(value) for value in values]
 
 
+def link_places():
+    """What a link's ``lesson`` and ``view`` may name. A lesson's place is its number."""
+    from omdl_app.state.lessons import LESSONS
+    from omdl_app.views import VIEWS
+
+    return {
+        "lessons": [lesson.name for lesson in LESSONS],
+        "views": [title.lower().replace(" ", "-") for title in VIEWS],
+    }
+
+
 def interface():
     names = {f"omdl_core.{name}": getattr(omdl_core, name) for name in omdl_core.__all__}
     names["omdl_app.dashboard"] = omdl_app.dashboard
@@ -155,6 +169,7 @@ def interface():
         "links": {
             name: link_values(SETTINGS[ALIASES.get(name, name)]) for name in [*SETTINGS, *ALIASES]
         },
+        **link_places(),
     }
 
 
@@ -198,7 +213,8 @@ def record():
     design.update(models["OMDL"].dictionaries_, X[:70], n_steps=5)
     settings = Settings(source="synthetic", shape=(4, 4, 5), n_atoms=6, sparsity=2, snr=10)
     restorer = Restorer().fit(noisy_scene())
-    for thing in (models["OMDL"], design, settings, restorer):
+    codes = models["OMDL"].transform(X[:5])
+    for thing in (*models.values(), codes, design, settings, restorer):
         Path(f"{type(thing).__name__}.pickle").write_bytes(pickle.dumps(thing, protocol=5))
 
     expected = {"X": X, "measured": design.measure(X[:5])}
@@ -220,6 +236,12 @@ def record():
     run.advance(5)
     expected["scores"] = [run.score()[name] for name in SCORES]
     np.savez_compressed("expected.npz", **expected)
+
+    run = Run(settings.replace(seed=3, drift="gradual"))
+    run.advance(25)
+    run.change(target="energy", sparsity=3)
+    run.advance(20).curves.to_csv("synthetic-run.csv", index=False)
+    run.save("synthetic-run.npz")
 
     np.save("scene.npy", scene())
     for out, words in COMMANDS.items():

@@ -85,6 +85,12 @@ def test_links_keep_their_parameters(then):
         assert getattr(Settings(), name) == default or name in CORRECTED, parameter
 
 
+def test_links_keep_their_lessons_and_views(then, now):
+    lessons = then.get("lessons", [])
+    assert now["lessons"][: len(lessons)] == lessons
+    assert set(then.get("views", [])) <= set(now["views"])
+
+
 def test_what_pickles_name_stays_where_it_is(record):
     for module, names in record.PLACES.items():
         assert set(names) <= set(dir(import_module(f"omdl_core.{module}")))

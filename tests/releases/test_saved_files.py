@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
 from omdl_app.cli import main
 from omdl_core import Run, Settings, load_model, load_run, psnr
@@ -60,6 +61,21 @@ def test_an_online_model_learns_on_as_it_would_have(expected, opened):
     assert load_model("again.npz").n_samples_seen_ == 120
 
 
+@pytest.mark.parametrize("learner", ["TMOD", "TKSVD"])
+def test_a_pickled_batch_model_codes_and_learns_again(expected, learner):
+    needs(f"{learner}.pickle")
+    model = unpickled(learner)
+    assert_allclose(model.reconstruct(expected["X"][:5]), expected[learner], atol=1e-8)
+    assert clone(model).fit(expected["X"]).n_samples_seen_ == 120
+
+
+def test_pickled_codes_rebuild_their_samples(expected):
+    needs("BlockCodes.pickle")
+    rebuilt = load_model("OMDL.npz").inverse_transform(unpickled("BlockCodes"))
+    # They may have been recorded on another processor than the model was.
+    assert_allclose(rebuilt, expected["OMDL"], atol=1e-4)
+
+
 def test_a_pickled_design_measures_and_steps(expected):
     design, X = unpickled("SensingDesign"), expected["X"]
     dictionaries = load_model("OMDL.npz").dictionaries_
@@ -100,6 +116,18 @@ def test_a_saved_run_keeps_its_curves_and_carries_on(expected, record):
     assert_array_equal(run.snapshot().curves[record.SCORES], expected["curves"])
     run.advance(5)
     assert_allclose([run.score()[name] for name in record.SCORES], expected["scores"], rtol=0.02)
+
+
+def test_a_saved_synthetic_run_keeps_its_curves_and_learns_as_a_new_one(release):
+    needs("synthetic-run.npz")
+    run, curves = load_run("synthetic-run.npz"), pd.read_csv("synthetic-run.csv")
+    assert_allclose(run.snapshot().curves[curves.columns], curves, rtol=1e-12)
+    again = Run(unpickled("Settings").replace(seed=3, drift="gradual"))
+    again.advance(25)
+    again.change(target="energy", sparsity=3)
+    assert run.settings == again.settings
+    for old, new in zip(run.advance(5).dictionaries, again.advance(25).dictionaries, strict=True):
+        assert_allclose(old, new, atol=1e-3)
 
 
 def test_a_pickled_restorer_restores(expected, record):
