@@ -4,6 +4,7 @@ Settings, links and files hold only a part's name. Its code comes from `register
 travels only to this program's own workers.
 """
 
+import hashlib
 import pickle
 import re
 import reprlib
@@ -11,11 +12,12 @@ import sys
 import sysconfig
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
+from types import CodeType, FunctionType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -41,6 +43,13 @@ class Part:
     kind: str
     name: str
     function: Callable[..., Any]
+    sent_digest: str = ""
+
+    def digest(self) -> str:
+        """Changes when the function is edited, or a helper or a constant of its own file."""
+        if self.sent_digest:
+            return self.sent_digest
+        return hashlib.sha256(repr(_facts(self.function, set())).encode()).hexdigest()[:12]
 
     def __call__(self, *arguments: Any) -> Any:
         """The function gets copies, so that it may work in place."""
@@ -72,7 +81,7 @@ class Part:
             function = _Pickled(_pickled(self.function))
         except Exception as error:
             function = partial(_refuse, f"it cannot be sent to a worker ({in_one_line(error)})")
-        return Part, (self.kind, self.name, function)
+        return Part, (self.kind, self.name, function, self.digest())
 
 
 Registered = dict[tuple[str, str], Part]
@@ -153,6 +162,34 @@ def _copied(value: Any) -> Any:
     if isinstance(value, list):
         return list(map(_copied, value))
     return value.copy() if isinstance(value, np.ndarray) else value
+
+
+def _facts(value: Any, seen: set[FunctionType]) -> Any:
+    """What decides a function's results, free of addresses and line numbers, as far as it shows."""
+    if isinstance(value, FunctionType) and value not in seen:
+        seen.add(value)
+        own = [value.__globals__.get(name) for name in _names(value.__code__)]
+        own = [x for x in own if getattr(x, "__module__", value.__module__) == value.__module__]
+        for cell in value.__closure__ or ():
+            with suppress(ValueError):  # It is not filled yet.
+                own.append(cell.cell_contents)
+        value = (value.__code__, value.__defaults__, *(value.__kwdefaults__ or {}).items(), *own)
+    elif isinstance(value, partial):
+        value = (value.func, value.args, *value.keywords.items())
+    elif isinstance(value, CodeType):
+        value = (value.co_code, value.co_names, value.co_consts)
+    if isinstance(value, tuple):
+        return [_facts(each, seen) for each in value]
+    if isinstance(value, np.ndarray):
+        return hashlib.sha256(value.tobytes()).digest()
+    return (
+        value if isinstance(value, str | bytes | int | float | np.generic) else type(value).__name__
+    )
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    return [*code.co_names, *(name for each in inner for name in _names(each))]
 
 
 def _call_with(parts: Registered, work: Callable[..., Result], *arguments: Any) -> Result:

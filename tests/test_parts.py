@@ -162,6 +162,16 @@ def test_a_bad_registration_is_refused(arguments, message):
     assert not parts.registered()
 
 
+def test_a_digest_follows_the_code_and_not_its_place():
+    def digest(text):
+        exec(text, names := {"__name__": "notebook"})
+        return parts.Part("coder", "mine", names["f"]).digest()
+
+    text = "K = 1\ndef helper(): return [K + 2 for _ in 'a']\ndef f(n=3): return helper(), f"
+    assert digest(text) == digest(f"\n# moved\nother = 1\n{text}")
+    assert len({digest(text.replace(old, "7")) for old in "0123"}) == 4
+
+
 class TestTravel:
     @pytest.fixture
     def plugin(self, tmp_path, monkeypatch):
