@@ -98,3 +98,5 @@ class Contents:
     # The type in the file, where the raster has turned it into floats to hold NaN.
     stored_type: np.dtype | None = None
     written_by_omdl: bool = False
+    # Whether a fill value is worth guessing.
+    may_be_padded: bool = True

@@ -85,7 +85,7 @@ def read(source: Source, request: Request, hint: str = "") -> tuple[Contents, st
     if isinstance(raster := contents.raster, ArrayRaster):
         dtype = stored_type(raster.dtype, choice.variable.attributes)
         contents.raster = ArrayRaster(raster.array.view(dtype))
-    contents.calibration = _calibration(choice.variable, choice.shape[2])
+    contents.calibration = calibration_of(choice.variable, choice.shape[2])
     dimensions = choice.dimension("y"), choice.dimension("x")
     contents.georeference = _georeference(choice.variable, *dimensions, source)
     return contents, choice.variable.name
@@ -116,7 +116,7 @@ def _listed_in_attributes(variable: Variable, source: Source) -> Iterator[Variab
                 yield Variable.of(f"{variable.name}/{key}", values, attributes=units)
 
 
-def _calibration(variable: Variable, n_bands: int) -> Calibration:
+def calibration_of(variable: Variable, n_bands: int) -> Calibration:
     attributes = variable.attributes
     dtype = stored_type(variable.dtype, attributes)
     keys = {"divisor" if key in DIVISORS else plain(key): key for key in attributes}
@@ -235,7 +235,7 @@ def _read_series(name: str, bands: list[Variable], source: Source, request: Requ
         values = values.view(stored_type(values.dtype, variable.attributes))
         return (values.T if turned else values)[:: -1 if upward else 1]
 
-    raster, calibration = stack(map(image, bands), [_calibration(each, 1) for each in bands])
+    raster, calibration = stack(map(image, bands), [calibration_of(each, 1) for each in bands])
     if upward and y is not None and place is not None and place.transform is not None:
         (a, b, c, d, e, _), (_, top) = place.transform, place.locate(raster.shape[0], 0)
         place = replace(place, transform=(a, b, c, d, -e, top))

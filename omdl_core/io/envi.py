@@ -14,6 +14,7 @@ from omdl_core.io.limits import MAX_UNPACKED_BYTES, check_whole
 from omdl_core.io.pairing import find_data, find_header
 from omdl_core.io.raw import INTERLEAVES, RawRaster, extent, strides_of
 from omdl_core.io.side_files import add_aux_xml
+from omdl_core.io.text import made_by
 
 AXES = {"bsq": "byx", "bil": "ybx", "bip": "yxb"}
 
@@ -62,6 +63,7 @@ def read(path: Path, request: Request) -> Contents:
         header.bands(shape[2]),
         header.calibration(shape[2]),
         map_fields=header.map_fields(),
+        notes=made_by(header.text("omdl version"), header.text("omdl options")),
         written_by_omdl=header.is_ours(),
     )
     if contents.map_fields.keys() & {"map info", "geo points"}:

@@ -2,7 +2,7 @@
 
 import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
@@ -62,9 +62,10 @@ class EnviWriter:
     def write(self, first_row: int, strip: np.ndarray) -> None:
         self._file.write(strip.data)
 
-    def finish(self, good: Mask) -> None:
+    def finish(self, good: Mask, record: Mapping[str, str]) -> None:
         self.close()
-        self._drafts[0].write_text(_header_text(self._like, good, self._map_fields), "utf-8")
+        text = _header_text(self._like, good, {**record, **self._map_fields})
+        self._drafts[0].write_text(text, "utf-8")
         place = self._like.georeference
         if place is not None and not self._map_fields.keys() & {"map info", "geo points"}:
             _write_control_points(self._drafts[2], place, self._like.shape)
@@ -88,7 +89,7 @@ def _map_fields(like: Cube) -> dict[str, str]:
     return fields
 
 
-def _header_text(like: Cube, good: Mask, map_fields: dict[str, str]) -> str:
+def _header_text(like: Cube, good: Mask, texts: dict[str, str]) -> str:
     fields = {
         "description": braced(f"{SIGNATURE} from {like.name}"),
         "samples": like.shape[1],
@@ -102,7 +103,7 @@ def _header_text(like: Cube, good: Mask, map_fields: dict[str, str]) -> str:
         "data ignore value": "NaN",
     }
     # GDAL refuses a very long line, and thousands of control points would make one.
-    for key, text in map_fields.items():
+    for key, text in texts.items():
         fields[key] = braced(text).replace(", ", ",\n ") if len(text) > 4000 else braced(text)
     if like.wavelengths is not None:
         fields["wavelength units"] = "Nanometers"

@@ -13,15 +13,15 @@ _warnings: ContextVar[list[str]] = ContextVar("warnings")
 class AmbiguousCubeError(ValueError):
     """Several of a file's ``variables`` could be the cube, and nothing decides between them."""
 
-    def __init__(self, variables: Sequence[str]) -> None:
-        self.variables = list(variables)
-        super().__init__(self.variables)
+    def __init__(self, variables: Sequence[str], wanted: str = "the cube") -> None:
+        self.variables, self.wanted = list(variables), wanted
+        super().__init__(self.variables, wanted)
 
     def __str__(self) -> str:
         names = self.variables
         if len(names) > LISTED_CHOICES:
             names = [*names[: LISTED_CHOICES - 1], "…", names[-1]]
-        return f"several variables could be the cube, so choose one: {', '.join(names)}"
+        return f"several variables could be {self.wanted}, so choose one: {', '.join(names)}"
 
 
 @contextmanager

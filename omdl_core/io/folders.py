@@ -22,15 +22,13 @@ from omdl_core.io.errors import (
     refuse_variable,
     warn,
 )
-from omdl_core.io.formats import ENVI, TIFF, ZIP, format_of, read_file
+from omdl_core.io.formats import ENVI, PICTURE, TIFF, ZIP, format_of, read_file
 from omdl_core.io.limits import MAX_FILES, check_parts, check_whole
 from omdl_core.io.pairing import find_header
 from omdl_core.io.separate_bands import NUMBER, in_number_order, numbered_series, stack
 from omdl_core.io.variables import NOT_A_CUBE
 
-PICTURE_SUFFIXES = (".png", ".bmp", ".jpg", ".jpeg", ".pgm")
-PICTURE_FORMATS = ("PNG", "BMP", "JPEG", "PPM")
-SIDE_SUFFIXES = (".xml", ".msk", ".ovr", ".tfw", ".tifw", ".wld")
+SIDE_SUFFIXES = (".xml", ".msk", ".ovr", ".tfw", ".tifw", ".pgw", ".jgw", ".wld")
 # These often lie beside a header of the same name, and are not its data.
 OTHER_SUFFIXES = (".prj", ".txt", ".sta", ".enp", ".log", ".json", ".pdf", ".csv", ".md")
 
@@ -65,7 +63,7 @@ def _visible(paths: Iterable[Path]) -> list[Path]:
 
 def _cubes_among(paths: Sequence[Path]) -> dict[Path, list[Path]]:
     """Each cube's file, or else a pattern such as ``band_*.png`` and the images that fit it."""
-    images = [path for path in paths if path.suffix.lower() in (*PICTURE_SUFFIXES, *TIFF.suffixes)]
+    images = [path for path in paths if path.suffix.lower() in (*PICTURE.suffixes, *TIFF.suffixes)]
     cubes: dict[Path, list[Path]] = {}
     for folder in sorted({path.parent for path in images}):
         names = [path.name for path in images if path.parent == folder]
@@ -73,7 +71,7 @@ def _cubes_among(paths: Sequence[Path]) -> dict[Path, list[Path]]:
             if _is_one_band(folder / some[0]):
                 cubes[folder / pattern] = [folder / name for name in some]
     taken = {path for bands in cubes.values() for path in bands}
-    passed_over = (*PICTURE_SUFFIXES, *SIDE_SUFFIXES, *OTHER_SUFFIXES)
+    passed_over = (*PICTURE.suffixes, *SIDE_SUFFIXES, *OTHER_SUFFIXES)
     rest = [path for path in paths if path not in taken and path.suffix.lower() not in passed_over]
     formats = {path: found for path in rest if (found := format_of(path))}
     # A header stands for its data file, but it only describes a TIFF.
@@ -84,6 +82,7 @@ def _cubes_among(paths: Sequence[Path]) -> dict[Path, list[Path]]:
         is_data = found is ENVI and headers.get(path) is not None
         if not (is_data or path in sides or (found is TIFF and taken and _is_one_band(path))):
             cubes[path] = []
+    cubes = cubes or {path: [] for path in images if path.suffix.lower() in PICTURE.suffixes}
     return {
         path: cubes[path] for path in cubes if not NOT_A_CUBE.search(path.name.lower())
     } or cubes
@@ -98,7 +97,7 @@ def _image_series(names: list[str]) -> dict[str, list[str]]:
 
 
 def _is_one_band(path: Path) -> bool:
-    if path.suffix.lower() in PICTURE_SUFFIXES:
+    if path.suffix.lower() in PICTURE.suffixes:
         return True
     with damage_as_value_error(path.name), collected_warnings():
         try:
@@ -113,7 +112,7 @@ def _read_among(paths: Sequence[Path], top: Path, request: Request) -> Contents:
     found = _cubes_among(paths)
     cubes = {path.relative_to(top).as_posix(): path for path in found}
     # Previews beside a proper cube are no rivals.
-    proper = [name for name, path in cubes.items() if path.suffix.lower() not in PICTURE_SUFFIXES]
+    proper = [name for name, path in cubes.items() if path.suffix.lower() not in PICTURE.suffixes]
     name, _, inner = (request.variable or "").partition(":")
     if name in cubes:
         request = replace(request, variable=inner or None)
@@ -175,36 +174,18 @@ def _read_images(paths: list[Path], everything: Sequence[Path], request: Request
 
 
 def _read_band(path: Path, n_bands: int) -> Contents:
-    """One image, in memory. The limit is checked for all of them before it is unpacked."""
-    if path.suffix.lower() in TIFF.suffixes:
-        contents = read_file(path, Request())
-        with closing(contents.raster) as raster:
-            if raster.shape[2] > 1:
-                raise ValueError(f"it has {raster.shape[2]} bands, where the other images have one")
-            check_whole(prod(raster.shape) * raster.dtype.itemsize * n_bands)
-            values = raster.read(*(slice(0, size, 1) for size in raster.shape))
-        dtype = contents.stored_type or values.dtype.newbyteorder("=")
-        return replace(contents, raster=ArrayRaster(values), stored_type=dtype)
-    values = _read_picture(path, n_bands)[:, :, None]
-    return Contents(ArrayRaster(values), (path,), "", "yxb", "", stored_type=values.dtype)
-
-
-def _read_picture(path: Path, n_bands: int) -> np.ndarray:
-    """Grey values. Some tools save them in three equal colours."""
-    from PIL import Image, ImageMode  # Only this format needs it.
-
-    with Image.open(path, formats=PICTURE_FORMATS) as image:
-        dtype = np.dtype(ImageMode.getmode(image.mode).typestr)
-        check_whole(prod(image.size) * dtype.itemsize * n_bands)
-        if len(image.getbands()) == 1 and image.mode not in ("P", "1"):
-            # Pillow widens some 16-bit images.
-            return np.asarray(image, np.uint16 if image.mode.startswith("I") else None)
-        if any(";16" in str(tile[3]) for tile in image.tile):
-            raise ValueError("it has 16-bit colours, and a band must be a grey image")
-        colours = np.asarray(image.convert("RGB"))
-    if (colours != colours[:, :, :1]).any():
+    """One image, in memory. The limit is checked for all of them."""
+    contents = read_file(path, Request())
+    with closing(contents.raster) as raster:
+        check_whole(prod(raster.shape[:2]) * raster.dtype.itemsize * n_bands)
+        if raster.shape[2] > 1 and format_of(path) is TIFF:
+            raise ValueError(f"it has {raster.shape[2]} bands, where the other images have one")
+        values = raster.read(*(slice(0, size, 1) for size in raster.shape))
+    # Some tools save grey as three equal colours.
+    if (values.max(axis=2) > values.min(axis=2)).any():
         raise ValueError("it is in colour, and a band must be a grey image")
-    return colours[:, :, 0]
+    dtype = contents.stored_type or values.dtype.newbyteorder("=")
+    return replace(contents, raster=ArrayRaster(values[:, :, :1].copy()), stored_type=dtype)
 
 
 def _read_zip(path: Path, request: Request) -> Contents:

@@ -1,12 +1,16 @@
 """Tell a file's format, and import its reader only then.
 
-A reader is a module with ``read(path, request)``. To add a format, write one and list it here.
+A reader is a module with ``read(path, request)``. To add a format, write one and list it here. For
+a format of named arrays, it also has the context manager ``arrays(path)``.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from types import ModuleType
+from typing import Literal
+from zipfile import ZipFile
 
 from omdl_core.io.contents import Contents, Request
 from omdl_core.io.pairing import DATA_SUFFIXES, find_header
@@ -41,6 +45,11 @@ def _is_numpy(head: bytes) -> bool:
 
 
 TIFF = Format("tiff", (".tif", ".tiff", ".btf"), _starting(b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"))
+PICTURE = Format(
+    "pictures",
+    (".png", ".jpg", ".jpeg", ".jpe", ".jfif", ".bmp", ".pgm", ".ppm"),
+    _starting(b"\x89PNG\r\n", b"\xff\xd8\xff\xe0", b"\xff\xd8\xff\xe1", b"\xff\xd8\xff\xdb"),
+)
 ZIP = Format("zip", (".zip",), _starting(ZIP_MARK))
 # ENVI's data files bear no mark of their own, and may have any suffix or none.
 ENVI = Format("envi", (".hdr", *DATA_SUFFIXES), lambda head: False)
@@ -51,6 +60,7 @@ FORMATS = (
     TIFF,
     Format("numpy_files", (".npy", ".npz"), _is_numpy),
     Format("lan", (".lan", ".gis"), _starting(b"HEAD74", b"HEADER")),
+    PICTURE,
     ZIP,
     ENVI,
 )
@@ -68,13 +78,36 @@ def format_of(path: Path) -> Format | None:
     return found or (named[0] if named else ENVI if find_header(path) else None)
 
 
-def read_file(path: Path, request: Request) -> Contents:
-    """Any file but a zip."""
+def saved_kind(path: Path) -> Literal["run", "model"] | None:
+    """Whether omdl saved this file as a run or as a model. Only an archive's index is read."""
+    try:
+        with ZipFile(path) as archive:
+            names = {name.removesuffix(".npy") for name in archive.namelist()}
+    except Exception:  # A foreign file may upset zipfile in any way.
+        return None
+    if not names >= {"format_version", "header", "dictionary_0"}:
+        return None
+    return "run" if "run_version" in names else "model"
+
+
+def reader_of(path: Path, variable: str | None = None) -> ModuleType:
+    """For any file but a zip."""
     if not path.stat().st_size:
         raise ValueError("the file is empty (0 bytes)")
     if (found := format_of(path)) is None or found is ZIP:
         raise ValueError(
-            "its format is not ENVI, ERDAS LAN, MATLAB, NumPy, TIFF, HDF5 or NetCDF; if it is ENVI "
-            "data, its header (.hdr) is missing, and if it is one band of many, open its folder"
+            "its format is not ENVI, ERDAS LAN, MATLAB, NumPy, TIFF, HDF5, NetCDF, PNG or JPEG; "
+            "if it is ENVI data, its header (.hdr) is missing"
         )
-    return import_module(f"omdl_core.io.{found.reader}").read(path, request)
+    # A run may hold a copy of its scene.
+    if found.reader == "numpy_files" and variable != "scene" and (kind := saved_kind(path)):
+        raise ValueError(
+            f"it is a saved {kind}, not data to learn from: open it with load_{kind}, "
+            "or carry on from it with omdl learn --resume"
+        )
+    return import_module(f"omdl_core.io.{found.reader}")
+
+
+def read_file(path: Path, request: Request) -> Contents:
+    """Any file but a zip."""
+    return reader_of(path, request.variable).read(path, request)

@@ -16,6 +16,7 @@ from omdl_core.io.errors import damage_as_value_error, warn
 from omdl_core.io.limits import check_chunk, check_ratio
 from omdl_core.io.pairing import find_beside
 from omdl_core.io.side_files import gdal_bands, gdal_calibration
+from omdl_core.io.text import made_by
 from omdl_core.tensor import Mask
 
 SOFTWARE = "omdl"
@@ -70,6 +71,7 @@ def describe(dataset: Any, raster: Raster, kept: list[int], path: Path) -> Conte
         gdal_bands(image, items, descriptions, "the TIFF's metadata"),
         gdal_calibration(scales, offsets, nodata),
         place,
+        notes=made_by(image.get("OMDL_VERSION"), image.get("OMDL_OPTIONS")),
         written_by_omdl=image.get("TIFFTAG_SOFTWARE") == SOFTWARE,
     )
 

@@ -1,6 +1,6 @@
 """Write GeoTIFF: float32 by pixel, uncompressed, with the band metadata where GDAL puts it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from math import prod
 from pathlib import Path
@@ -15,6 +15,7 @@ from omdl_core.data.georeference import Georeference
 from omdl_core.io import gdal
 from omdl_core.io.geotiff import SOFTWARE
 from omdl_core.io.map_info import to_georeference
+from omdl_core.io.text import printable
 from omdl_core.tensor import Mask
 
 # A coordinate system that TIFF cannot hold goes to an .aux.xml file.
@@ -63,10 +64,11 @@ class GeoTiffWriter:
         with gdal.settings(**WRITING):
             self._dataset.write(strip.transpose(2, 0, 1), window=window)
 
-    def finish(self, good: Mask) -> None:
+    def finish(self, good: Mask, record: Mapping[str, str]) -> None:
         like, dataset = self._like, self._dataset
         with gdal.settings(**WRITING):
-            dataset.update_tags(TIFFTAG_SOFTWARE=SOFTWARE)
+            tags = {key.upper().replace(" ", "_"): printable(text) for key, text in record.items()}
+            dataset.update_tags(TIFFTAG_SOFTWARE=SOFTWARE, **tags)
             for n in range(like.shape[2]):
                 items, imagery = {"bbl": str(int(good[n]))}, {}
                 for values, key, in_um in (

@@ -24,24 +24,11 @@ ELSEWHERE = " (data that is linked from other files is never read)"
 
 
 def read(path: Path, request: Request) -> Contents:
-    if not h5py.is_hdf5(path):
-        with path.open("rb") as raw:
-            kind = "HDF4" if raw.read(3) == b"\x0e\x03\x13" else "of another format"
-        raise ValueError(f"it is {kind}, not HDF5 or NetCDF")
     with _opened(path) as (file, datasets, hint):
-        is_netcdf = "_NCProperties" in file.attrs or any(
-            key.startswith("_Netcdf4") for dataset in datasets.values() for key in dataset.attrs
-        )
-        variables = [
-            _with_fill(found, dataset, is_netcdf)
-            for name, dataset in datasets.items()
-            if (found := _variable(name, dataset))
-        ]
         groups = {name.rpartition("/")[0]: each.parent.attrs for name, each in datasets.items()}
-        variables = sensors.with_prisma_layout(variables)
-        source = conventions.Source(
-            path, "NetCDF-4" if is_netcdf else "HDF5", variables, groups | {"": file.attrs}
-        )
+        variables = sensors.with_prisma_layout(_variables(file, datasets))
+        kind = "NetCDF-4" if _is_netcdf(file, datasets) else "HDF5"
+        source = conventions.Source(path, kind, variables, groups | {"": file.attrs})
         contents, name = conventions.read(source, request, hint)
         sensors.add_prisma(contents, name, file.attrs)
         sensors.add_neon(contents, name, source)
@@ -49,19 +36,44 @@ def read(path: Path, request: Request) -> Contents:
 
 
 def read_matlab(path: Path, request: Request) -> Contents:
-    """MATLAB 7.3 stores every array with its axes reversed."""
     with _opened(path) as (file, datasets, hint):
-        variables = [
-            _reversed(found, kind == "logical")
-            for name, dataset in datasets.items()
-            if not name.startswith("#")
-            and (kind := text_of(dataset.attrs.get("MATLAB_class"))) != "char"
-            and "MATLAB_empty" not in dataset.attrs
-            and (found := _variable(name, dataset))
-            and found.dtype.kind in "biufc"
-        ]
+        variables = _matlab_variables(datasets)
         choice = choose(variables, request, hint, frames_last=True)
         return _keeping(file, choice.contents(variables, request, path, "MATLAB 7.3"))
+
+
+@contextmanager
+def arrays(path: Path, matlab: bool = False) -> Iterator[list[Variable]]:
+    with _opened(path) as (file, datasets, _), file:
+        yield _matlab_variables(datasets) if matlab else _variables(file, datasets)
+
+
+def _is_netcdf(file: h5py.File, datasets: dict[str, h5py.Dataset]) -> bool:
+    return "_NCProperties" in file.attrs or any(
+        key.startswith("_Netcdf4") for dataset in datasets.values() for key in dataset.attrs
+    )
+
+
+def _variables(file: h5py.File, datasets: dict[str, h5py.Dataset]) -> list[Variable]:
+    is_netcdf = _is_netcdf(file, datasets)
+    return [
+        _with_fill(found, dataset, is_netcdf)
+        for name, dataset in datasets.items()
+        if (found := _variable(name, dataset))
+    ]
+
+
+def _matlab_variables(datasets: dict[str, h5py.Dataset]) -> list[Variable]:
+    """MATLAB 7.3 stores every array with its axes reversed."""
+    return [
+        _reversed(found, kind == "logical")
+        for name, dataset in datasets.items()
+        if not name.startswith("#")
+        and (kind := text_of(dataset.attrs.get("MATLAB_class"))) != "char"
+        and "MATLAB_empty" not in dataset.attrs
+        and (found := _variable(name, dataset))
+        and found.dtype.kind in "biufc"
+    ]
 
 
 @contextmanager
@@ -71,6 +83,10 @@ def _opened(path: Path) -> Iterator[tuple[h5py.File, dict[str, h5py.Dataset], st
     Links, external storage and virtual datasets can name any path, so none of them is followed.
     The file stays open, unless the block fails.
     """
+    if not h5py.is_hdf5(path):
+        with path.open("rb") as raw:
+            kind = "HDF4" if raw.read(3) == b"\x0e\x03\x13" else "of another format"
+        raise ValueError(f"it is {kind}, not HDF5 or NetCDF")
     with ExitStack() as on_error:
         file = h5py.File(path, "r", locking=False, rdcc_nbytes=CACHE_BYTES, rdcc_nslots=10007)
         on_error.callback(file.close)

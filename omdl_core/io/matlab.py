@@ -7,6 +7,7 @@ unpack without a bound, or crash the interpreter. So each variable is unpacked a
 import struct
 import zlib
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from io import BytesIO
 from math import prod
 from pathlib import Path
@@ -28,17 +29,31 @@ COMPLEX_FLAG, LOGICAL_FLAG = 0x800, 0x200
 
 
 def read(path: Path, request: Request) -> Contents:
-    with path.open("rb") as file:
-        head = file.read(HEADER_BYTES)
-    if head.startswith(b"MATLAB 7.3") or head[124:] in (b"\0\2IM", b"\2\0MI"):
+    if _is_hdf5(path):
         from omdl_core.io.hdf5 import read_matlab  # h5py is slow to import.
 
         return read_matlab(path, request)
-    if head[126:] not in (b"IM", b"MI"):
-        raise ValueError("it is cut short, or not a MATLAB v5 or 7.3 file: save it with -v7")
     variables = _read_variables(path)
     choice = choose(variables, request, frames_last=True)
     return choice.contents(variables, request, path, "MATLAB v5")
+
+
+def arrays(path: Path) -> AbstractContextManager[list[Variable]]:
+    if _is_hdf5(path):
+        from omdl_core.io import hdf5
+
+        return hdf5.arrays(path, matlab=True)
+    return nullcontext(_read_variables(path))
+
+
+def _is_hdf5(path: Path) -> bool:
+    with path.open("rb") as file:
+        head = file.read(HEADER_BYTES)
+    if head.startswith(b"MATLAB 7.3") or head[124:] in (b"\0\2IM", b"\2\0MI"):
+        return True
+    if head[126:] not in (b"IM", b"MI"):
+        raise ValueError("it is cut short, or not a MATLAB v5 or 7.3 file: save it with -v7")
+    return False
 
 
 def _read_variables(path: Path) -> list[Variable]:

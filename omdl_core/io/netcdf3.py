@@ -1,5 +1,7 @@
 """Classic NetCDF, by way of SciPy. It is read whole."""
 
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from io import BytesIO
 from pathlib import Path
 
@@ -13,6 +15,14 @@ from omdl_core.io.variables import Variable
 
 
 def read(path: Path, request: Request) -> Contents:
+    return conventions.read(_source(path), request)[0]
+
+
+def arrays(path: Path) -> AbstractContextManager[Sequence[Variable]]:
+    return nullcontext(_source(path).variables)
+
+
+def _source(path: Path) -> conventions.Source:
     with path.open("rb") as raw:
         if raw.read(4) not in (b"CDF\1", b"CDF\2"):
             raise ValueError("it is NetCDF's 64-bit data format, CDF-5: convert it to NetCDF-4")
@@ -35,4 +45,4 @@ def read(path: Path, request: Request) -> Contents:
     ]
     source = conventions.Source(path, "NetCDF-3", variables, {"": vars(file)["_attributes"]})
     file.close()
-    return conventions.read(source, request)[0]
+    return source

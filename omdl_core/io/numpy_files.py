@@ -1,13 +1,12 @@
 """NumPy's .npy, read by window, and .npz, read whole. Nothing is unpickled."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from math import prod
 from pathlib import Path
 from typing import IO
-from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
+from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 
 import numpy as np
 from numpy.lib import format as npy
@@ -21,10 +20,32 @@ from omdl_core.io.variables import Frame, Variable, choose
 
 
 def read(path: Path, request: Request) -> Contents:
+    with arrays(path) as found:
+        pickled = any(each.dtype.hasobject for each in found)
+        variables = [each for each in found if each.dtype.kind in "biufc"]
+        choice = choose(variables, request, " (pickled objects are never loaded)" * pickled)
+        if found[0].raster is not None and not request.variable:
+            choice = replace(choice, why="")
+        return choice.contents(variables, request, path, "NumPy")
+
+
+@contextmanager
+def arrays(path: Path) -> Iterator[list[Variable]]:
     with path.open("rb") as file:
-        if file.read(2) == b"PK":
-            return _read_archive(path, request)
-        file.seek(0)
+        if file.read(2) != b"PK":
+            yield [_array(path)]
+            return
+        try:
+            archive = ZipFile(file)
+        except BadZipFile:
+            raise ValueError("the archive is cut short or damaged") from None
+        with archive:
+            members = [each for each in archive.infolist() if each.filename.endswith(".npy")]
+            yield [_member(archive, each) for each in members]
+
+
+def _array(path: Path) -> Variable:
+    with path.open("rb") as file:
         shape, fortran, dtype = _header(file)
         offset = file.tell()
     if dtype.hasobject:
@@ -43,10 +64,7 @@ def read(path: Path, request: Request) -> Contents:
         start = offset + sum(strides[axis] * index for axis, index in frame.items())
         return RawRaster(path, [shape[n] for n in axes], dtype, [strides[n] for n in axes], start)
 
-    choice = choose([Variable("array", shape, dtype, load, raster=raster)], request)
-    return replace(choice, why=choice.why if request.variable else "").contents(
-        [], request, path, "NumPy"
-    )
+    return Variable("array", shape, dtype, load, raster=raster)
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -62,30 +80,16 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
     raise ValueError("its array header is damaged or cut short")
 
 
-def _read_archive(path: Path, request: Request) -> Contents:
-    try:
-        archive = ZipFile(path)
-    except BadZipFile:
-        raise ValueError("the archive is cut short or damaged") from None
-    with archive:
-        variables, hint = [], ""
-        for member in archive.infolist():
-            if not member.filename.endswith(".npy"):
-                continue
-            # zipfile unpacks the other methods without a bound. NumPy never writes them.
-            if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
-                raise ValueError("the archive uses a compression that NumPy does not write")
-            with archive.open(member) as file:
-                shape, _, dtype = _header(file)
-            if dtype.hasobject:
-                hint = " (pickled objects are never loaded)"
-            elif dtype.kind in "biufc":
-                load = partial(_load, archive, member.filename, prod(shape) * dtype.itemsize)
-                variables.append(Variable(member.filename[:-4], shape, dtype, load))
-        return choose(variables, request, hint).contents(variables, request, path, "NumPy")
+def _member(archive: ZipFile, member: ZipInfo) -> Variable:
+    # zipfile unpacks the other methods without a bound. NumPy never writes them.
+    if member.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
+        raise ValueError("the archive uses a compression that NumPy does not write")
+    with archive.open(member) as file:
+        shape, _, dtype = _header(file)
 
+    def load() -> np.ndarray:
+        check_whole(prod(shape) * dtype.itemsize)
+        with archive.open(member) as file:
+            return npy.read_array(file, allow_pickle=False)
 
-def _load(archive: ZipFile, name: str, n_bytes: int) -> np.ndarray:
-    check_whole(n_bytes)
-    with archive.open(name) as file:
-        return npy.read_array(file, allow_pickle=False)
+    return Variable(member.filename[:-4], shape, dtype, load)

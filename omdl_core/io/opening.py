@@ -13,17 +13,15 @@ import numpy as np
 from omdl_core.data.cube import Cube
 from omdl_core.io.contents import AXIS_NAMES, Contents, Request
 from omdl_core.io.errors import collected_warnings, damage_as_value_error, warn
-from omdl_core.io.folders import PICTURE_SUFFIXES, SIDE_SUFFIXES, read_any
+from omdl_core.io.folders import SIDE_SUFFIXES, read_any
 from omdl_core.io.formats import FORMATS
 from omdl_core.io.guesses import find_fills, likelier_band_axis
 from omdl_core.io.limits import check_row
 from omdl_core.io.replacing import as_path
 from omdl_core.validation import as_count
 
-# With side files and the images of bands. An ENVI data file may also have any other, or none.
-READABLE_SUFFIXES = tuple(
-    sorted({*PICTURE_SUFFIXES, *SIDE_SUFFIXES, *(n for each in FORMATS for n in each.suffixes)})
-)
+# With side files. An ENVI data file may also have any other, or none.
+READABLE_SUFFIXES = tuple(sorted({*SIDE_SUFFIXES, *(n for each in FORMATS for n in each.suffixes)}))
 
 
 def open_cube(
@@ -35,7 +33,7 @@ def open_cube(
     nodata: float | str | None = None,
     bad_bands: Sequence[int] | None = None,
 ) -> Cube:
-    """Open an ENVI, TIFF, HDF5, NetCDF, MATLAB, NumPy or ERDAS LAN file, a folder or a zip.
+    """Open an ENVI, TIFF, HDF5, NetCDF, MATLAB, NumPy, LAN, PNG or JPEG file, a folder or a zip.
 
     No path or address that is named inside a file is ever followed.
 
@@ -200,9 +198,10 @@ def _complete(
         contents.bands = replace(contents.bands, good=good if listed is None else good & listed)
 
     dtype = contents.stored_type or raster.dtype
+    guessing = contents.may_be_padded and not contents.written_by_omdl
     if isinstance(nodata, float):
         calibration = replace(calibration, missing=(*calibration.missing, nodata))
-    elif nodata is None and dtype.kind != "b" and not contents.written_by_omdl:
+    elif nodata is None and dtype.kind != "b" and guessing:
         calibration = replace(calibration, fills=find_fills(raster, calibration, dtype))
         for value in calibration.fills:
             warn(

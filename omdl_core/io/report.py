@@ -9,6 +9,7 @@ from omdl_core.data.georeference import Georeference
 from omdl_core.data.raster import Calibration
 from omdl_core.io.contents import AXIS_NAMES, Contents
 from omdl_core.io.opening import FileCube
+from omdl_core.io.text import printable
 from omdl_core.tensor import Floats
 
 
@@ -33,7 +34,7 @@ def summary(cube: Cube) -> str:
         parts.append(f"{n_bad} bad band{'s' * (n_bad > 1)}")
     if system := _system(cube):
         parts.append(system)
-    return _printable(f"{cube.name}: {', '.join(parts)}")
+    return printable(f"{cube.name}: {', '.join(parts)}")
 
 
 def details(cube: Cube) -> dict[str, str]:
@@ -43,7 +44,8 @@ def details(cube: Cube) -> dict[str, str]:
     if contents:
         stored = (contents.stored_type or contents.raster.dtype).name
         found["Format"] = f"{contents.format}; {stored}"
-        found |= {key: contents.notes[key] for key in ("File", "Variable") if key in contents.notes}
+        topics = ("Made by", "File", "Variable")
+        found |= {key: contents.notes[key] for key in topics if contents.notes.get(key)}
         if 1 < len(cube.files) <= 6:
             found["Files"] = ", ".join(file.name for file in cube.files)
     found["Size"] = _size(cube)
@@ -62,21 +64,16 @@ def details(cube: Cube) -> dict[str, str]:
     found["Coordinate system"] = _system(cube) or "none"
     if place.transform or place.control_points:
         found["Grid"] = _grid(place)
-    return {topic: _printable(text) for topic, text in found.items()}
+    return {topic: printable(text) for topic, text in found.items()}
 
 
 def warnings_of(cube: Cube) -> tuple[str, ...]:
     """The doubts that the reader had."""
-    return tuple(map(_printable, cube.reading.warnings)) if isinstance(cube, FileCube) else ()
+    return tuple(map(printable, cube.reading.warnings)) if isinstance(cube, FileCube) else ()
 
 
 def _contents(cube: Cube) -> Contents | None:
     return cube.reading.contents if isinstance(cube, FileCube) else None
-
-
-def _printable(text: str) -> str:
-    """Names come from files, and must not steer a terminal."""
-    return "".join(each if each.isprintable() else "?" for each in text)
 
 
 def _size(cube: Cube) -> str:

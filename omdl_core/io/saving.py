@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from importlib.metadata import version
 from pathlib import Path
 from typing import Protocol
 
@@ -36,7 +37,7 @@ class Writer(Protocol):
 
     def write(self, first_row: int, strip: np.ndarray) -> None: ...
 
-    def finish(self, good: Mask) -> None: ...
+    def finish(self, good: Mask, record: Mapping[str, str]) -> None: ...
 
     def close(self) -> None: ...
 
@@ -71,10 +72,10 @@ def save_cube(cube: Cube, path: PathLike) -> tuple[Path, ...]:
     return write_cube(path, ((n, cube[n : n + height]) for n in range(0, n_rows, height)), cube)
 
 
-def write_cube(path: PathLike, strips: Strips, like: Cube) -> tuple[Path, ...]:
+def write_cube(path: PathLike, strips: Strips, like: Cube, options: str = "") -> tuple[Path, ...]:
     """Write ``(first_row, strip)`` pairs that cover ``like`` from the top, and return the files."""
     expected = 0
-    with cube_writer(path, like) as write:
+    with cube_writer(path, like, options) as write:
         for first_row, strip in strips:
             if first_row != expected:
                 raise ValueError(f"expected a strip at row {expected}, not at row {first_row}")
@@ -84,10 +85,13 @@ def write_cube(path: PathLike, strips: Strips, like: Cube) -> tuple[Path, ...]:
 
 
 @contextmanager
-def cube_writer(path: PathLike, like: Cube) -> Iterator[Callable[[Floats], None]]:
+def cube_writer(
+    path: PathLike, like: Cube, options: str = ""
+) -> Iterator[Callable[[Floats], None]]:
     """Give a function that takes each strip, from the top. The files appear if the block ends well.
 
-    They get the metadata of ``like``. Side files of an older cube of that name are removed.
+    They get the metadata of ``like``, and record omdl's version and the ``options`` that made them.
+    Side files of an older cube of that name are removed.
     """
     check_cube_output(path, like, force=True)
     files, n_written = _files(path), 0
@@ -111,7 +115,8 @@ def cube_writer(path: PathLike, like: Cube) -> Iterator[Callable[[Floats], None]
         if n_written != len(like):
             raise ValueError(f"the strips hold {n_written} rows, but the cube has {len(like)}")
         with _as_value_error(files[0]):
-            writer.finish(like.listed_bands & lit)
+            record = {"omdl version": version("omdl"), "omdl options": options}
+            writer.finish(like.listed_bands & lit, {key: n for key, n in record.items() if n})
             stack.close()
 
 

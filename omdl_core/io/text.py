@@ -31,6 +31,16 @@ def read_text(path: Path) -> str:
     return re.sub(r"\r\n?", "\n", re.sub("[\0\x1a\ufeff\u200b]", "", text))
 
 
+def printable(text: str) -> str:
+    """Names come from files, and must not steer a terminal."""
+    return "".join(each if each.isprintable() else "?" for each in text)
+
+
+def made_by(version: str | None, options: str | None) -> dict[str, str]:
+    """The note on a file that records how omdl made it."""
+    return {"Made by": f"omdl {version}" + f": {options}" * bool(options)} if version else {}
+
+
 def text_of(value: Any) -> str | None:
     """A string, however an attribute wraps it, or None for anything else."""
     if isinstance(value, np.ndarray) and value.size == 1:

@@ -123,7 +123,7 @@ def choose(
     elif not choices:
         raise ValueError(
             f"it holds no 3-D array of numbers{hint or _advice(variables, request)}; "
-            f"found {_listing(variables)}"
+            f"found {listing(variables)}"
         )
     if len(choices) == 1:
         return replace(choices[0], why="as given" if request.variable else "the only cube")
@@ -228,13 +228,13 @@ def _named(
         return found
     if others := [variable for variable in variables if variable.name == name]:
         raise ValueError(
-            f"the variable {_listing(others)} is not a 3-D array of numbers"
+            f"the variable {listing(others)} is not a 3-D array of numbers"
             f"{hint or _advice(others, Request())}"
         )
     cubes = list({each.variable.name: each.variable for each in choices}.values())
     raise ValueError(
         f"it has no numeric variable {wanted!r}{'' if cubes else hint}; "
-        f"found {_listing(cubes or variables)}"
+        f"found {listing(cubes or variables)}"
     )
 
 
@@ -251,7 +251,7 @@ def _advice(variables: Sequence[Variable], request: Request) -> str:
     )
 
 
-def _listing(variables: Sequence[Variable]) -> str:
+def listing(variables: Sequence[Variable]) -> str:
     names = [
         f"{each.name} {each.shape}{' (logical)' * (each.dtype.kind == 'b')}".strip()
         for each in variables[:12]

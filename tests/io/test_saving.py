@@ -1,3 +1,5 @@
+from importlib.metadata import version
+
 import numpy as np
 import pytest
 import rasterio
@@ -8,6 +10,7 @@ from spectral.io import envi
 
 from omdl_core.data.cube import Cube, cube_like
 from omdl_core.io.opening import open_cube
+from omdl_core.io.report import details
 from omdl_core.io.saving import check_cube_output, save_cube, write_cube
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
@@ -54,7 +57,7 @@ def test_names_and_fields_stay_text(text, values, tmp_path, assert_reads):
     cube = Cube(values, name=text, map_fields={"map info": text, text: text})
     header, _ = write_cube(tmp_path / "out.hdr", rows_of(cube), cube)
     assert envi.open(header).shape == values.shape
-    assert len(envi.read_envi_header(header)) == 12
+    assert len(envi.read_envi_header(header)) == 13
     assert_reads(header, values)
 
 
@@ -253,3 +256,10 @@ def test_any_foreign_file_in_the_way_needs_force(name, values, tmp_path):
     with pytest.raises(ValueError, match=f"{name} exists.*--force"):
         check_cube_output(out, Cube(values))
     assert check_cube_output(out, Cube(values), force=True)[0] == out
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.hdr"])
+def test_a_file_records_what_made_it(name, values, tmp_path):
+    write_cube(tmp_path / name, [(0, values)], Cube(values), "restore --noise 0.1")
+    made_by = details(open_cube(tmp_path / name))["Made by"]
+    assert made_by == f"omdl {version('omdl')}: restore --noise 0.1"

@@ -1,0 +1,78 @@
+"""PNG, JPEG, BMP and PGM: one band if grey, and otherwise red, green and blue."""
+
+from io import BytesIO
+from math import prod
+from pathlib import Path
+
+import numpy as np
+from PIL import ExifTags, Image, UnidentifiedImageError
+
+from omdl_core.data.raster import ArrayRaster
+from omdl_core.io.contents import BandLists, Contents, Request
+from omdl_core.io.errors import refuse_variable, warn
+from omdl_core.io.limits import check_whole
+from omdl_core.io.side_files import add_aux_xml, add_world_file
+
+KINDS = ("PNG", "JPEG", "BMP", "PPM")
+# EXIF's orientations: the steps through the stored rows and columns, which from 5 on are swapped.
+STEPS = {2: (1, -1), 3: (-1, -1), 4: (-1, 1), 5: (1, 1), 6: (-1, 1), 7: (-1, -1), 8: (1, -1)}
+
+
+def read(path: Path, request: Request) -> Contents:
+    refuse_variable(request.variable)
+    request.check_axes("yxb")
+    try:
+        image = Image.open(path, formats=KINDS)
+    except UnidentifiedImageError:
+        raise ValueError("it is damaged, or not a PNG, JPEG, BMP or PGM picture") from None
+    except Image.DecompressionBombError as error:
+        raise ValueError(f"it is too large: {error}") from None
+    with image:
+        check_whole(prod(image.size) * 8, "crop it")
+        if image.format == "PNG" and getattr(image, "n_frames", 1) > 1:
+            warn("it is an animation, and only its first frame is read")
+        values = np.atleast_3d(_decoded(image, path))
+        orientation = image.getexif().get(ExifTags.Base.Orientation, 1)
+        kind = f"{image.format} picture" + ", from CMYK" * (image.mode == "CMYK")
+
+    why, notes, stored_type = "as a picture is stored", {}, values.dtype
+    if orientation in STEPS:
+        down, across = STEPS[orientation]
+        values = values[::down, ::across].swapaxes(0, int(orientation > 4))
+        why += ", then turned upright as its EXIF data says"
+    if values.shape[2] in (2, 4):
+        values, alpha = values[:, :, :-1], values[:, :, -1:]
+        if ((alpha > 0) & (alpha < np.iinfo(alpha.dtype).max)).any():
+            warn("its partly transparent pixels are taken as opaque")
+        if not alpha.all():
+            values, notes["Missing"] = np.where(alpha, values, np.float32("nan")), "transparency"
+    names = ("red", "green", "blue") if values.shape[2] == 3 else None
+    contents = Contents(ArrayRaster(values), (path,), kind, "yxb", why, BandLists(names=names))
+    # Black and white are colours like any other, also on the edge.
+    contents.notes, contents.stored_type, contents.may_be_padded = notes, stored_type, False
+    if orientation not in STEPS:
+        add_aux_xml(contents, path)
+        add_world_file(contents, path)
+    return contents
+
+
+def _decoded(image: Image.Image, path: Path) -> np.ndarray:
+    """Grey or colour, and then alpha if it has any."""
+    if image.format == "PNG" and ";16" in str(image.tile[0][3]):
+        from imagecodecs import png_decode  # Pillow keeps only 8 bits of a colour.
+
+        return png_decode(path.read_bytes())
+    if image.mode.startswith(("I", "F")):
+        return np.asarray(image, np.uint16 if image.mode != "F" else None)
+    if image.mode == "RGB" and image.format == "PPM" and np.ravel(image.tile[0][3])[-1] == "65535":
+        warn("its 16-bit colours are read as 8 bits")
+    if image.mode == "CMYK" and (profile := image.info.get("icc_profile")):
+        from PIL import ImageCms
+
+        screen = ImageCms.createProfile("sRGB")
+        return np.asarray(ImageCms.profileToProfile(image, BytesIO(profile), screen, 0, "RGB"))
+    grey = Image.getmodebase(image.mode) == "L"
+    values = np.asarray(image.convert(("L" if grey else "RGB") + "A" * image.has_transparency_data))
+    if image.mode == "P" and (values[:, :, :3] == values[:, :, :1]).all():
+        return values[:, :, 2:]
+    return values
