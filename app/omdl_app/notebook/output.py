@@ -11,7 +11,9 @@ from panel.custom import Children
 from panel.theme import Native
 from panel_material_ui.base import BUNDLE_PATH
 
+from omdl_app.plots.printing import FORMATS, printed
 from omdl_app.widgets.internals import SHARED_BUNDLE, NotebookRoot
+from omdl_core.io.replacing import as_path, check_output, replacing
 
 _FONTS = {
     "material-icons-????????.woff2": "font-family: 'Material Icons'",
@@ -45,6 +47,29 @@ class Output(NotebookRoot):
         # The Material design would wrap this root in one of its own, and restyle the plots.
         layout = {"design": Native, "sizing_mode": "stretch_width", "margin": 0}
         super().__init__(objects=list(parts), **layout)
+
+    def save(
+        self, filename: Any, *args: Any, width: str | float = "column", **options: Any
+    ) -> None:
+        """Save the plots for print, as ``.pdf``, ``.svg`` or ``.png``. It needs no browser.
+
+        ``width`` is ``"column"`` (89 mm), ``"page"`` (182 mm) or a number of millimetres.
+        A name that ends in ``.html`` gives a web page, and takes Panel's own arguments.
+        """
+        suffix = ".html" if hasattr(filename, "write") else as_path(filename, "filename").suffix
+        # Panel adds .html to a name that has no ending.
+        if suffix in (".html", ""):
+            super().save(filename, *args, **options)
+            return
+        if (format := suffix[1:].lower()) not in FORMATS:
+            raise ValueError(f"cannot save a figure as {suffix}: use .pdf, .svg, .png or .html")
+        if args or options:
+            raise ValueError(f"a {suffix} file takes only a width: save(name, width=120)")
+        path = as_path(filename)
+        check_output(path, "a figure", lambda _: True)
+        content = printed(self, format, width)
+        with replacing(path) as (draft,):
+            draft.write_bytes(content)
 
     def _handle_msg(self, data: str) -> None:
         self._on_shown()

@@ -1,0 +1,97 @@
+"""The plots and pictures in a layout, each with the words and keys that stand beside it."""
+
+import io
+from base64 import b64decode
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import panel as pn
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from PIL import Image
+
+from omdl_app.plots.picture import ColourKey, Picture
+from omdl_app.plots.printing import bokeh_figures
+from omdl_app.plots.printing.bokeh_figures import Bar, Key
+from omdl_app.widgets.swipe import Swipe
+from omdl_app.widgets.text import LineKey, Text
+
+
+@dataclass
+class Tile:
+    """One pair of axes. ``draw`` fills them, and returns any legend of its own."""
+
+    draw: Callable[[Axes], Key]
+    is_picture: bool
+    title: str = ""
+    note: str = ""
+    key: Key = field(default_factory=list)
+    bar: Bar | None = None
+
+
+def tiles_in(layout: Any) -> list[Tile]:
+    """A title belongs to the plot after it. A key or a score belongs to the plot before it."""
+    tiles: list[Tile] = []
+    title = ""
+    for part in _visible_parts(layout):
+        if new := _tiles_of(part):
+            new[0].title, title = new[0].title or title, ""
+            tiles += new
+        elif isinstance(part, Text) and part.look in ("title", "heading"):
+            title = part.text
+        elif not tiles:
+            continue
+        elif isinstance(part, Text) and part.look == "score":
+            tiles[-1].note = part.text
+        elif isinstance(part, LineKey):
+            tiles[-1].key += [_key_entry(*entry) for entry in part.entries]
+        elif isinstance(part, ColourKey) and part.scale:
+            low, colours, high = part.scale
+            tiles[-1].bar = Bar(colours, *(float(end.replace("−", "-")) for end in (low, high)))
+    return tiles
+
+
+def _visible_parts(layout: Any) -> Iterator[Any]:
+    if getattr(layout, "visible", True):
+        yield layout
+        for member in getattr(layout, "objects", ()):
+            yield from _visible_parts(member)
+
+
+def _tiles_of(part: Any) -> list[Tile]:
+    if isinstance(part, pn.pane.Bokeh):
+        plot = part.object
+        if not bokeh_figures.has_data(plot):
+            return []
+        draw, title = partial(bokeh_figures.draw, plot), plot.title.text if plot.title else ""
+        return [Tile(draw, bokeh_figures.is_picture(plot), title, bar=bokeh_figures.bar(plot))]
+    if isinstance(part, Picture) and part.png:
+        image = Image.open(io.BytesIO(b64decode(part.png.partition(",")[2]))).convert("RGBA")
+        return [Tile(partial(_picture, np.asarray(image), part.outlines), True)]
+    if isinstance(part, Swipe) and part.pictures:
+        # Paper has no divider to drag, so the two sides stand whole, side by side.
+        size, labels, colours = (part.pictures[name] for name in ("size", "labels", "colours"))
+        images = (np.frombuffer(each, np.uint8).reshape(*size, 4) for each in colours)
+        return [
+            Tile(partial(_picture, image, ()), True, label)
+            for label, image in zip(labels, images, strict=True)
+        ]
+    return []
+
+
+def _picture(image: np.ndarray, outlines: Sequence[Sequence[float]], axes: Axes) -> Key:
+    rows, columns, _ = image.shape
+    axes.imshow(image, extent=(0, columns, rows, 0))
+    for row, column, height, width in outlines:
+        axes.add_patch(Rectangle((column, row), width, height, fill=False, ec="white", ls="--"))
+    axes.set(xticks=[], yticks=[], frame_on=False)
+    return []
+
+
+def _key_entry(colour: str, dashes: str, name: str, value: str) -> tuple[Line2D, str]:
+    swatch = Line2D([], [], color=colour, linestyle=bokeh_figures.line_style(dashes))
+    return swatch, f"{name}: {value}" if value else name
