@@ -1,14 +1,19 @@
 import csv
 import io
 import pickle
+import shutil
+import warnings
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from omdl_core import Cube, Settings, sweep
+from omdl_core import Cube, Settings, register, sweep
 from omdl_core.experiments.sweeps import Sweep, run_rows
+from omdl_core.experiments.sweeps.table_file import check_table
+from omdl_core.parts import using
 
 SYNTHETIC = Settings(source="synthetic", sensing=False, n_held_out=4)
 VARY = {"forgetting": [0.9, 1], "renew": [True, False]}
@@ -141,3 +146,53 @@ def test_an_edit_to_any_one_value_makes_another_scene(out, tmp_path):
         run(out, settings=settings, vary={})
     with pytest.raises(ValueError, match=r"this worker's .*scene\.npy differs"):
         pickle.loads(sent)(plan.tasks[0])
+
+
+def test_a_second_job_is_refused_a_file_until_the_first_ends(out, tmp_path):
+    (link := tmp_path / "link.csv").symlink_to(out)
+    rows = run_rows(Sweep(SYNTHETIC, VARY, 1, 10), jobs=1, out=out)
+    next(rows)
+    for path in (out, link):
+        with pytest.raises(ValueError, match="another omdl job is writing"):
+            run(path, trials=2)
+    with pytest.raises(ValueError, match="another omdl job is writing"):
+        check_table(out, Sweep(SYNTHETIC, {}), force=True)
+    run(tmp_path / "other.csv")
+    assert len(list(rows)) == 3
+    assert len(run(out, trials=2)) == len(read(out)) == 8
+    assert {path.name for path in tmp_path.iterdir()} == {"link.csv", "other.csv", "table.csv"}
+
+
+def test_a_table_that_cannot_be_written_names_the_cause(tmp_path):
+    with pytest.raises(ValueError, match=r"cannot write .*too long"):
+        run(tmp_path / ("a" * 300))
+    (folder := tmp_path / "folder").mkdir()
+    rows = run_rows(Sweep(SYNTHETIC, VARY, 1, 10), jobs=1, out=folder / "table.csv")
+    next(rows)
+    shutil.rmtree(folder)
+    with pytest.raises(ValueError, match=r"cannot write .*table\.csv: No such file"):
+        next(rows)
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_older_recovery_rows_are_pointed_out_each_time(release, out):
+    shutil.copy(Path(__file__).parents[1] / "releases" / release / "synthetic.csv", out)
+    settings = Settings(source="synthetic", shape=(4, 4, 5), n_atoms=6, sparsity=2)
+    for trials in (3, 4):
+        with pytest.warns(UserWarning, match="old Φ rule"):
+            run(out, trials, settings, {"forgetting": [0.9, 0.99]}, 30)
+    out.unlink()
+    with warnings.catch_warnings(action="error"):
+        for trials in (1, 2):
+            run(out, trials, settings, {"forgetting": [0.5]}, 30)
+
+
+def test_the_rows_of_an_edited_function_are_refused(out):
+    settings = SYNTHETIC.replace(sensing=True)
+    with using({}):
+        register("scheme", "mine", lambda Theta, Psi: np.eye(Psi.shape[1]))
+        run(out, settings=settings, vary={"target": ["mine"]})
+        assert len(run(out, 2, settings, {"target": ["mine"]})) == 2
+        register("scheme", "mine", lambda Theta, Psi: Psi.T @ Psi)
+        with pytest.raises(ValueError, match="registered function that has changed"):
+            run(out, settings=settings, vary={"target": ["mine"]})

@@ -11,17 +11,27 @@ import pandas as pd
 import psutil
 import pytest
 
-from omdl_core import Settings, sweep
+from omdl_core import Settings, register, sweep
 from omdl_core.experiments.sweeps import Sweep, run_rows
 from omdl_core.experiments.workers import run_tasks
 from omdl_core.experiments.workers.processes import CRASHED
 from omdl_core.io.opening import open_cube
+from omdl_core.parts import using
 
 SYNTHETIC = Settings(source="synthetic", n_held_out=8)
-VARY = {"sparsity": [2, 3, 9], "forgetting": [0.9, 0.99]}
+VARY = {"sparsity": [2, 3, 9], "target": ["etf", "mine"]}
+
+
+@pytest.fixture(autouse=True)
+def _own_scheme():
+    """As in a notebook, no worker could import it."""
+    with using({}):
+        register("scheme", "mine", lambda Theta, Psi: Psi.T @ Psi)
+        yield
 
 
 def assert_same_scores(table, expected):
+    assert table["error"].isna().equals(table["sparsity"] < 9)
     pd.testing.assert_frame_equal(
         table.drop(columns="seconds"), expected.drop(columns="seconds"), check_exact=True
     )
@@ -135,3 +145,23 @@ def test_ctrl_c_as_a_worker_starts_is_still_a_clean_stop(monkeypatch):
             list(run_tasks(abs, [1, 2], 2, None))
     finally:
         signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.slow
+def test_a_lost_scheduler_is_one_error_and_the_rows_so_far_are_kept(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    plan, out = Sweep(SYNTHETIC, {}, 50, 50), tmp_path / "table.csv"
+    with distributed.LocalCluster(
+        n_workers=1,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address=None,
+    ) as cluster:
+        rows = run_rows(plan, scheduler=cluster.scheduler_address, out=out)
+        first = next(rows)
+        cluster.sync(cluster.scheduler.close)
+        with pytest.raises(ConnectionError, match=r"^lost the Dask scheduler at tcp://127"):
+            list(rows)
+    assert first["id"] in set(pd.read_csv(out)["id"])

@@ -1,13 +1,11 @@
 """A sweep that runs in the background while the page shows its rows."""
 
-import tempfile
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import product
 from math import prod
-from pathlib import Path
 from typing import Any
 
 from joblib import cpu_count
@@ -22,7 +20,7 @@ from omdl_core.experiments.settings import describe, picked
 from omdl_core.experiments.sizes import Sizes, resolve_sizes
 from omdl_core.experiments.sweeps import Row, Sweep, run_rows
 from omdl_core.experiments.sweeps.grid import HELD_OUT
-from omdl_core.experiments.sweeps.table_file import TableFile
+from omdl_core.experiments.sweeps.table_file import as_csv
 
 Vary = Mapping[str, Sequence[Any]]
 
@@ -124,11 +122,7 @@ class Exploration:
         """The rows so far, as ``omdl sweep`` writes them."""
         if not (rows := list(self.rows)):
             raise ValueError("no run has finished yet")
-        with tempfile.TemporaryDirectory() as folder:
-            with TableFile(path := Path(folder, "sweep.csv"), self.plan) as table:
-                for row in rows:
-                    table.add(row)
-            return path.read_bytes()
+        return as_csv(self.plan, rows)
 
     def _collect(self, task: Task[None]) -> None:
         for row in run_rows(self.plan, cancel=task.cancelled, background=True):

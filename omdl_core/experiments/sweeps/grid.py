@@ -1,6 +1,6 @@
 """The plan of a sweep: every combination of some values, checked before any work starts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice, product
 from math import prod
@@ -19,7 +19,8 @@ from omdl_core.experiments.settings import (
 )
 from omdl_core.experiments.sizes import MOST_HELD_OUT_VALUES, resolve_sizes, shortest
 from omdl_core.experiments.sweeps.measure import MeasureRun, score_names
-from omdl_core.experiments.sweeps.plan import Plan, PlannedRun, task_id
+from omdl_core.experiments.sweeps.plan import Plan, PlannedRun, part_digests, task_id
+from omdl_core.experiments.sweeps.resuming import Cells, whole_cell
 from omdl_core.experiments.sweeps.scenes import PortableScene, scene_settings
 from omdl_core.validation import as_count
 
@@ -28,6 +29,17 @@ MOST_SAMPLES = 10**9
 HELD_OUT = 200
 # Part of each id. Raise it when a default changes, since a query leaves the defaults out.
 ID_FORMAT = 2
+# In rows with sensing, 2 stands for the design rule of version 0.2.0.
+SENSING_ID_FORMAT = 3
+
+_FIRST_SIGMA = (
+    "Those rows were made with σ = 0, so the new rows use sigma=0 too. For each scheme's "
+    "automatic σ, start another table."
+)
+_OLDER_DESIGN = (
+    "Their recovery scores used the old Φ rule, under which Φ lagged behind the atoms, and cannot "
+    "be compared with new ones. To compare recovery, start another table."
+)
 
 _LEARNER = ("n_atoms", "sparsity")
 _TRUTH = ("true_atoms", "true_sparsity")
@@ -78,7 +90,7 @@ class Sweep(Plan):
         if not chosen and "n_held_out" not in self.vary:
             grid = [self._with_enough_held_out(each) for each in grid]
         self._grid = grid
-        self._first_version_ids: set[str] = set()
+        self._older_ids: set[str] = set()
         self.score_names = (*self._possible_scores(), "seconds")
         last_seed = max(each.seed for each in grid) + self.trials - 1
         SETTINGS["seed"].check(last_seed, "the last trial's seed")
@@ -95,31 +107,42 @@ class Sweep(Plan):
             tasks.append(PlannedRun(name, labels, settings, self.samples))
         return tasks
 
-    def carry_on_from(self, saved: Mapping[str, int]) -> str:
-        """Take in the rows of version 0.1.0, and go on with the σ that they were made with."""
-        self._first_version_ids = saved.keys() & {
-            name
-            for trial in set(saved.values())
+    def carry_on_from(self, saved: Sequence[Cells]) -> str:
+        """Take in the rows of earlier releases, and say how they differ from new ones."""
+        super().carry_on_from(saved)
+        ids, trials = {cells["id"] for cells in saved}, {whole_cell(c, "trial") for c in saved}
+        runs = [
+            (case.replace(seed=case.seed + trial), trial)
+            for trial in trials
             for case in self._grid
-            if case.seed + trial <= MOST_SEED
-            for name in self._first_version_names(case.replace(seed=case.seed + trial), trial)
-        }
+            if trial is not None and case.seed + trial <= MOST_SEED
+        ]
+        first = ids & {name for run in runs for name in self._first_version_names(*run)}
+        remarks = []
+        if first and "sigma" not in self.vary and self.settings.sigma is None:
+            self._grid = [_without_sigma(case) for case in self._grid]
+            runs = [(_without_sigma(case), trial) for case, trial in runs]
+            remarks += [_FIRST_SIGMA] * any(case.sensing for case in self._grid)
+        self._older_ids = ids & {name for run in runs for name in self._older_names(*run)}
+        if any(run[0].sensing and self._older_ids & set(self._older_names(*run)) for run in runs):
+            remarks.append(_OLDER_DESIGN)
         vars(self).pop("tasks", None)
-        if not self._first_version_ids or "sigma" in self.vary or self.settings.sigma is not None:
-            return ""
-        self._grid = [case.replace(sigma=0) if case.sensing else case for case in self._grid]
-        return (
-            "Those rows were made with σ = 0, so the new rows use sigma=0 too. For each scheme's "
-            "automatic σ, start another table."
-        ) * any(case.sensing for case in self._grid)
+        return " ".join(remarks)
 
     def _query_and_id(self, settings: Settings, trial: int) -> tuple[str, str]:
-        if self._first_version_ids:
-            for name, query in self._first_version_names(settings, trial).items():
-                if name in self._first_version_ids:
+        if self._older_ids:
+            for name, query in self._older_names(settings, trial).items():
+                if name in self._older_ids:
                     return query, name
         query, scene = as_query(settings), self.measure.scene(settings).checksum
-        return query, task_id(ID_FORMAT, query, self.samples, trial, scene)
+        form = SENSING_ID_FORMAT if settings.sensing else ID_FORMAT
+        return query, task_id(form, query, self.samples, trial, scene, *part_digests(settings))
+
+    def _older_names(self, settings: Settings, trial: int) -> dict[str, str]:
+        """The ids that earlier releases could have given this run, each with its query."""
+        query, scene = as_query(settings), self.measure.scene(settings).checksum
+        second = task_id(ID_FORMAT, query, self.samples, trial, scene)
+        return self._first_version_names(settings, trial) | {second: query}
 
     def _first_version_names(self, settings: Settings, trial: int) -> dict[str, str]:
         """The ids that version 0.1.0 could have given this run, each with its query."""
@@ -185,6 +208,10 @@ def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, tuple[Any, ...]]:
         if len(set(checked[name])) < len(checked[name]):
             raise ValueError(f"{name} is varied over the same value twice")
     return checked
+
+
+def _without_sigma(case: Settings) -> Settings:
+    return case.replace(sigma=0) if case.sensing else case
 
 
 def _cell(settings: Settings, name: str) -> Any:

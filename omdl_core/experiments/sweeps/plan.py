@@ -2,21 +2,27 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from importlib.metadata import version
+from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from omdl_core.experiments.settings import Settings
+from omdl_core.experiments.sweeps.resuming import (
+    ID_LENGTH,
+    VERSION,
+    Cells,
+    Row,
+    score_cells,
+    whole_cell,
+)
+from omdl_core.parts import registered
+from omdl_core.sensing.targets import TARGETS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-VERSION = version("omdl")
-
-Row = dict[str, Any]
 Scores = Mapping[str, float]
 
 
@@ -48,9 +54,17 @@ class Plan(ABC):
     def trial_tasks(self, trial: int) -> list[PlannedRun]:
         """The tasks of any trial, even a later one than the plan's last."""
 
-    def carry_on_from(self, saved: Mapping[str, int]) -> str:
-        """Adapt to a saved table, given each id's trial, and say what a user should know of it."""
+    def carry_on_from(self, saved: Sequence[Cells]) -> str:
+        """Adapt to a saved table, and say what a user should know of it."""
+        self._tasks_by_id = cache(lambda trial: {task.id: task for task in self.trial_tasks(trial)})
         return ""
+
+    def saved_row(self, cells: Cells) -> Row | None:
+        """An id proves which task a line belongs to. So its labels come from the plan, whatever a
+        spreadsheet made of them, and only its scores are read."""
+        trial = whole_cell(cells, "trial")
+        task = None if trial is None else self._tasks_by_id(trial).get(cells["id"])
+        return task and self.row(task, score_cells(cells, self.score_names))
 
     @cached_property
     def tasks(self) -> list[PlannedRun]:
@@ -80,14 +94,28 @@ class Plan(ABC):
 
     def table(self, rows: Iterable[Row]) -> "pd.DataFrame":
         """Any of the plan's rows, as a table."""
-        import pandas as pd
+        return as_table(self.in_order(rows), self.columns, self.score_names)
 
-        table = pd.DataFrame(self.in_order(rows), columns=list(self.columns))
-        # Before pandas 3, a missing value would become the text "None".
-        table["error"] = table["error"].astype("str").where(table["error"].notna())
-        return table.astype(dict.fromkeys(self.score_names, "float"))
+
+def as_table(rows: list[Row], columns: Sequence[str], scores: Iterable[str]) -> "pd.DataFrame":
+    import pandas as pd
+
+    table = pd.DataFrame(rows, columns=list(columns))
+    # Before pandas 3, a missing value would become the text "None".
+    table["error"] = table["error"].astype("str").where(table["error"].notna())
+    return table.astype(dict.fromkeys(scores, "float"))
 
 
 def task_id(*facts: object) -> str:
     """A digest of all that decides a row. Its first letter stops spreadsheets seeing a number."""
-    return "r" + hashlib.sha256(repr(facts).encode()).hexdigest()[:11]
+    return "r" + hashlib.sha256(repr(facts).encode()).hexdigest()[: ID_LENGTH - 1]
+
+
+def part_digests(settings: Settings) -> list[str]:
+    """For an id: an edit to a registered function makes another run, under the same name."""
+    used = [("coder", settings.coder)]
+    if settings.sensing:
+        schemes = TARGETS if settings.race else [settings.target]
+        used += [("decoder", settings.decoder), *(("scheme", name) for name in schemes)]
+    parts = registered()
+    return [parts[key].digest() for key in used if key in parts]

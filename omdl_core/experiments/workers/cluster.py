@@ -1,57 +1,102 @@
 """Run tasks on a Dask cluster."""
 
+import asyncio
+import logging
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from queue import Empty, SimpleQueue
-from secrets import token_hex
-from threading import Event
 from typing import Any
 
-from joblib.externals.loky.backend.reduction import dumps
+import cloudpickle
 
-from omdl_core.experiments.workers.tasks import POLL_SECONDS, NoResult, Results, Work
+from omdl_core.experiments.workers.tasks import POLL_SECONDS, NoResult, Work, pack
 
 CONNECT_SECONDS = 10
 # Results that are wanted in order wait on the workers: at most this many for each thread.
 WAITING_EACH = 2
 
 
-def on_cluster(
-    work: Work, tasks: Sequence[Any], scheduler: str, stop: Event, in_order: bool
-) -> Results:
-    """Each task's result. Dask runs a lost worker's tasks again elsewhere."""
-    check, run = _entry_points(version("omdl"))
-    with _connect(scheduler) as client:
-        if not (threads := sum(client.nthreads().values())):
-            warnings.warn(f"waiting for a worker to join {scheduler}", stacklevel=2)
-        for address, fault in client.run(check, on_error="ignore").items():
-            if fault:
-                raise ValueError(f"the Dask worker at {address} {fault}")
-        # Unlike scattered data, the result of a task can be made again if its worker dies.
-        shared = client.submit(bytes, bytes(dumps((token_hex(8), work))), pure=False)
-        finished: SimpleQueue[int] = SimpleQueue()
-        running: dict[int, Any] = {}
-        ready: set[int] = set()
-        started = 0
-        while (running or started < len(tasks)) and not stop.is_set():
-            if client.status != "running":
-                raise ConnectionError(f"lost the Dask scheduler at {scheduler}")
-            room = WAITING_EACH * max(threads, 1) if in_order else len(tasks)
-            while started < len(tasks) and len(running) < room:
-                task = bytes(dumps(tasks[started]))
-                running[started] = client.submit(run, shared, task, pure=False, priority=-started)
-                running[started].add_done_callback(lambda _, place=started: finished.put(place))
-                started += 1
-            if not (due := ready & {min(running)} if in_order else ready):
-                with suppress(Empty):
-                    ready.add(finished.get(timeout=POLL_SECONDS))
-                continue
-            ready.remove(place := min(due))
-            yield place, _result(running.pop(place), scheduler)
-            if in_order and client.status == "running":
-                threads = sum(client.nthreads().values())
+class Cluster:
+    """The workers of a Dask scheduler, which runs a lost worker's tasks again elsewhere."""
+
+    def __init__(self, work: Work, scheduler: str) -> None:
+        self._scheduler = scheduler
+        self._finished: SimpleQueue[int] = SimpleQueue()
+        self._running: dict[int, Any] = {}
+        check, self._run = _entry_points(version("omdl"))
+        sent = pack(work)
+        with ExitStack() as stack:
+            stack.enter_context(_without_tracebacks())
+            self._client = stack.enter_context(_connect(scheduler))
+            with self._while_connected():
+                if not self._count_threads():
+                    warnings.warn(f"waiting for a worker to join {scheduler}", stacklevel=2)
+                for address, fault in self._client.run(check, on_error="ignore").items():
+                    if fault:
+                        raise ValueError(f"the Dask worker at {address} {fault}")
+                # Unlike scattered data, the result of a task can be made again if its worker dies.
+                self._work = self._client.submit(bytes, sent, pure=False)
+            self._closing = stack.pop_all()
+
+    def submit(self, place: int, task: Any) -> None:
+        with self._while_connected():
+            sent = cloudpickle.dumps(task)
+            future = self._client.submit(self._run, self._work, sent, pure=False, priority=-place)
+            self._running[place] = future
+            future.add_done_callback(lambda _: self._finished.put(place))
+
+    def collect(self) -> list[tuple[int, Any]]:
+        with self._while_connected():
+            try:
+                place = self._finished.get(timeout=POLL_SECONDS)
+            except Empty:
+                return []
+            result = _result(self._running.pop(place))
+            self._count_threads()
+            return [(place, result)]
+
+    def close(self) -> None:
+        self._closing.close()
+
+    def _count_threads(self) -> int:
+        threads = sum(self._client.nthreads().values())
+        self.window = WAITING_EACH * max(threads, 1)
+        return threads
+
+    @contextmanager
+    def _while_connected(self) -> Iterator[None]:
+        """Dask has many errors for a lost scheduler, by the call that it was lost in."""
+        lost = ConnectionError(f"lost the Dask scheduler at {self._scheduler}")
+        if self._client.status != "running":
+            raise lost
+        try:
+            yield
+        except Exception as error:
+            if self._client.status != "running" or isinstance(error, OSError | CancelledError):
+                raise lost from None
+            raise
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask logs a lost connection at length. Our error says it in a line."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return not (
+            record.exc_info and isinstance(record.exc_info[1], OSError | asyncio.CancelledError)
+        )
+
+    loggers = [logging.getLogger(f"distributed.{name}") for name in ("client", "batched", "core")]
+    for logger in loggers:
+        logger.addFilter(is_news)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(is_news)
 
 
 def _connect(scheduler: str) -> Any:
@@ -90,12 +135,13 @@ def _entry_points(ours: str) -> tuple[Callable[[], str], Callable[[bytes, bytes]
     return check, run
 
 
-def _result(future: Any, scheduler: str) -> Any:
+def _result(future: Any) -> Any:
     try:
         fault, result = future.result()
     except Exception as error:
-        if future.cancelled():
-            raise ConnectionError(f"lost the Dask scheduler at {scheduler}") from None
+        # The task itself raised nothing, since `attempt` catches that.
+        if future.status != "error":
+            raise
         return NoResult(" ".join(f"the cluster gave up: {type(error).__name__}: {error}".split()))
     if fault:
         raise ValueError(f"a Dask worker that has just joined {fault}")

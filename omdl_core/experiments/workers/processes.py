@@ -9,18 +9,17 @@ import pickle
 import signal
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
 from functools import partial
-from itertools import islice
-from threading import Event, Thread, current_thread, main_thread
+from threading import Thread, current_thread, main_thread
 from typing import Any
 
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 from joblib.externals.loky.backend.reduction import dumps
 
-from omdl_core.experiments.workers.tasks import POLL_SECONDS, NoResult, Results, Work, attempt
+from omdl_core.experiments.workers.tasks import POLL_SECONDS, NoResult, Work, attempt
 from omdl_core.threads import ONE_THREAD
 
 NICENESS = 10
@@ -29,44 +28,48 @@ CRASHED = "its worker process died twice, perhaps for lack of memory"
 _work: Work
 
 
-def in_processes(
-    work: Work, tasks: Sequence[Any], jobs: int, stop: Event, background: bool, ahead: int
-) -> Results:
-    """Each task's result as it finishes. A task whose process dies gets a second chance.
+class Processes:
+    """Up to ``jobs`` processes. A task whose process dies gets a second chance."""
 
-    Only the first ``ahead`` tasks, counted from the first unfinished one, may start.
-    """
-    start = _starter(work, background)
-    workers = [_Worker(start) for _ in range(min(jobs, len(tasks)))]
-    waiting, idle = deque(range(len(tasks))), list(workers)
-    running: dict[Future[Any], tuple[_Worker, int]] = {}
-    crashed: set[int] = set()
-    finished: deque[tuple[int, Any]] = deque()
-    try:
-        while (waiting or running or finished) and not stop.is_set():
-            first = min([*(place for _, place in running.values()), *islice(waiting, 1)], default=0)
-            while waiting and idle and waiting[0] < first + ahead:
-                worker, place = idle.pop(), waiting.popleft()
-                with _uninterrupted():
-                    running[worker.submit(tasks[place])] = worker, place
-            # Only now, so that the workers are busy while the caller is.
-            while finished:
-                yield finished.popleft()
-            for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
-                worker, place = running.pop(future)
-                idle.append(worker)
-                if not isinstance(future.exception(), BrokenProcessPool):
-                    finished.append((place, future.result()))
-                    continue
-                worker.kill()
-                if place in crashed:
-                    finished.append((place, NoResult(CRASHED)))
-                else:
-                    crashed.add(place)
-                    waiting.appendleft(place)
-    finally:
-        for worker in workers:
+    def __init__(self, work: Work, jobs: int, background: bool) -> None:
+        self.window = jobs + 2
+        start = _starter(work, background)
+        self._workers = [_Worker(start) for _ in range(jobs)]
+        self._idle = list(self._workers)
+        self._waiting: deque[tuple[int, Any]] = deque()
+        self._running: dict[Future[Any], tuple[_Worker, int, Any]] = {}
+        self._crashed: set[int] = set()
+
+    def submit(self, place: int, task: Any) -> None:
+        self._waiting.append((place, task))
+        self._hand_out()
+
+    def collect(self) -> list[tuple[int, Any]]:
+        finished = []
+        for future in wait(self._running, POLL_SECONDS, FIRST_COMPLETED).done:
+            worker, place, task = self._running.pop(future)
+            self._idle.append(worker)
+            if not isinstance(future.exception(), BrokenProcessPool):
+                finished.append((place, future.result()))
+                continue
             worker.kill()
+            if place in self._crashed:
+                finished.append((place, NoResult(CRASHED)))
+            else:
+                self._crashed.add(place)
+                self._waiting.appendleft((place, task))
+        self._hand_out()
+        return finished
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.kill()
+
+    def _hand_out(self) -> None:
+        while self._waiting and self._idle:
+            worker, (place, task) = self._idle.pop(), self._waiting.popleft()
+            with _uninterrupted():
+                self._running[worker.submit(task)] = worker, place, task
 
 
 @contextmanager

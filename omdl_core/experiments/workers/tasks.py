@@ -3,8 +3,10 @@
 import pickle
 from collections.abc import Callable, Generator
 from functools import lru_cache
-from typing import Any, NamedTuple
+from secrets import token_hex
+from typing import Any, NamedTuple, Protocol
 
+import cloudpickle
 from threadpoolctl import threadpool_limits
 
 POLL_SECONDS = 0.05
@@ -21,6 +23,21 @@ class NoResult(NamedTuple):
     reason: str
 
 
+class Workers(Protocol):
+    """Somewhere to run tasks. They start in the order in which they are submitted."""
+
+    # Enough unfinished tasks to keep every worker busy.
+    window: int
+
+    def submit(self, place: int, task: Any) -> None: ...
+
+    def collect(self) -> list[tuple[int, Any]]:
+        """The places and results of tasks that have finished. It may wait `POLL_SECONDS`."""
+
+    def close(self) -> None:
+        """Stop whatever is still running."""
+
+
 def attempt(work: Work, task: Any) -> Any:
     """A task's result or, so that the caller can choose to carry on, its `NoResult`."""
     try:
@@ -29,6 +46,11 @@ def attempt(work: Work, task: Any) -> Any:
         text = " ".join(str(error).split())
         plain = isinstance(error, ValueError) and text
         return NoResult(text if plain else f"{type(error).__name__}: {text}")
+
+
+def pack(work: Work) -> bytes:
+    """For another process. A token tells jobs apart, so each opens and checks its scene afresh."""
+    return cloudpickle.dumps((token_hex(8), work))
 
 
 def carry_out(work: bytes, task: bytes) -> Any:
@@ -40,6 +62,5 @@ def carry_out(work: bytes, task: bytes) -> Any:
 
 @lru_cache(maxsize=2)
 def _unpickled(work: bytes) -> Work:
-    """The pickle's token tells runs apart, so that each opens and checks its scene afresh."""
     _token, function = pickle.loads(work)
     return function
