@@ -4,14 +4,13 @@ import pytest
 
 from omdl_core import parts
 
-ROOT = Path(__file__).parent
-ALWAYS_SLOW = (ROOT / "notebooks", ROOT / "tests" / "browser")
+BROWSER_TESTS = Path(__file__).parent / "tests" / "browser"
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if any(map(item.path.is_relative_to, ALWAYS_SLOW)):
+        if item.path.is_relative_to(BROWSER_TESTS):
             item.add_marker(pytest.mark.slow)
 
 

@@ -1,5 +1,6 @@
 """Sphinx's settings for the manual. Build it with ``sphinx-build -W docs site``."""
 
+import os
 import sys
 from importlib.metadata import version as installed_version
 from pathlib import Path
@@ -25,7 +26,8 @@ extensions = [
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 
-nb_execution_mode = "force"
+# The tests leave the notebooks that they ran in this folder, so they need not run again.
+nb_execution_mode = "off" if os.environ.get("OMDL_RUN_NOTEBOOKS") else "force"
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 600

@@ -80,6 +80,8 @@ def _copy_of(file):
         return f"{title}~~~~{LANGUAGES[file.suffix]}\n{text}~~~~\n", []
     if file.suffix == ".md":
         return _relinked(text, file), [_target(file, link) for link in LINK.findall(text)]
+    if folder := os.environ.get("OMDL_RUN_NOTEBOOKS"):
+        text = (Path(folder) / file.name).read_text("utf-8")
     notebook, links = json.loads(text), []
     notebook["cells"][0]["source"].append(NOTEBOOK_NOTE)
     for cell in notebook["cells"]:

@@ -2,17 +2,19 @@
 
 import ast
 import json
-from contextlib import chdir
+import os
 from pathlib import Path
-from types import SimpleNamespace
 
+import nbformat
 import numpy as np
 import pytest
+from nbclient import NotebookClient
+from nbformat.v4 import new_code_cell
 
 import omdl_app
 import omdl_core
 
-FOLDER = Path(__file__).parents[2] / "notebooks"
+FOLDER = Path(__file__).parents[1] / "notebooks"
 NOTEBOOKS = sorted(path.stem for path in FOLDER.glob("*.ipynb"))
 IMPORTABLE = {
     "omdl_core": omdl_core.__all__,
@@ -21,6 +23,15 @@ IMPORTABLE = {
     "omdl_core.coding": ["subspace"],
     "omdl_core.learning": ["update"],
 }
+KEEP = new_code_cell("_kept = dict(globals())")
+PUT_BACK = new_code_cell(
+    "for _name in globals().keys() - _kept.keys() - {'_kept'}: globals().pop(_name)\n"
+    "globals().update(_kept)"
+)
+CHECK = """
+import runpy, types
+runpy.run_path({file!r})["CLAIMS"][{name!r}](types.SimpleNamespace(**globals()))
+"""
 
 
 def code_cells(name):
@@ -28,12 +39,8 @@ def code_cells(name):
     return [cell for cell in cells if cell["cell_type"] == "code"]
 
 
-def sources(name, solutions):
-    return [
-        "".join(cell["source"])
-        for cell in code_cells(name)
-        if ("solution" in cell["metadata"].get("tags", ())) == solutions
-    ]
+def is_solution(cell):
+    return cell["cell_type"] == "code" and "solution" in cell["metadata"].get("tags", ())
 
 
 # Each function takes one notebook's variables, and asserts what that notebook's text says of them.
@@ -150,33 +157,31 @@ CLAIMS = {
 }
 
 
-@pytest.fixture(scope="module", params=NOTEBOOKS)
-def finished(request, tmp_path_factory):
-    """A notebook's name, its variables once it has run, and the folder that it ran in."""
-    variables, folder = {}, tmp_path_factory.mktemp("course")
-    with chdir(folder):
-        for source in sources(request.param, solutions=False):
-            exec(source, variables)
-    return SimpleNamespace(name=request.param, variables=variables, folder=folder)
-
-
 @pytest.mark.slow
-def test_the_claims_hold(finished):
-    CLAIMS[finished.name](SimpleNamespace(**finished.variables))
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_notebook_runs_and_its_claims_and_solutions_hold(name, tmp_path):
+    """One run in a real kernel serves every check, and the manual too."""
+    notebook = nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)
+    cells = []
+    for cell in notebook.cells:
+        # A reader may skip the solutions, so nothing after one may depend on it.
+        cells += [KEEP, cell, PUT_BACK] if is_solution(cell) else [cell]
+    cells.append(new_code_cell(CHECK.format(file=__file__, name=name)))
+    longer = nbformat.NotebookNode(notebook, cells=cells)
+    NotebookClient(longer, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    assert list(tmp_path.iterdir()) == []
+    if folder := os.environ.get("OMDL_RUN_NOTEBOOKS"):
+        for count, cell in enumerate((c for c in notebook.cells if c.cell_type == "code"), 1):
+            cell.execution_count = count
+        nbformat.write(notebook, Path(folder) / f"{name}.ipynb")
 
 
-@pytest.mark.slow
-def test_the_solutions_hold(finished):
-    solutions = sources(finished.name, solutions=True)
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_each_solution_checks_itself(name):
+    solutions = ["".join(cell["source"]) for cell in code_cells(name) if is_solution(cell)]
     assert len(solutions) >= 3
     for solution in solutions:
         assert any(isinstance(node, ast.Assert) for node in ast.walk(ast.parse(solution)))
-        exec(solution, dict(finished.variables))
-
-
-@pytest.mark.slow
-def test_a_notebook_leaves_no_file_behind(finished):
-    assert list(finished.folder.iterdir()) == []
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
