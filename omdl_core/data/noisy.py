@@ -1,32 +1,39 @@
 """A scene with white noise added: the same noise at each visit to a pixel, however it is read."""
 
+from copy import copy
 from functools import cache
 from math import sqrt
-from weakref import WeakValueDictionary
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy
 
-from omdl_core.data.cube import Cube, metadata_of
+from omdl_core.compiled import kernel
+from omdl_core.data.cube import Cube, metadata_of, read_into
 from omdl_core.data.patches import PatchStream
 from omdl_core.data.raster import Bands, Raster
 from omdl_core.data.stream import Batch
-from omdl_core.tensor import Floats, Mask
+from omdl_core.tensor import Floats, Indices, Mask
 from omdl_core.validation import PerMode
 
 # The signal's level is measured on rows spread over the scene, until they hold this many values.
 LEVEL_VALUES = 2**23
 QUANTILE_BITS = 18
 
-_in_use: "WeakValueDictionary[tuple[int, float, int], NoisyCube]" = WeakValueDictionary()
+_levels: WeakKeyDictionary[Cube, float] = WeakKeyDictionary()
 
 
 class NoisyCube(Cube):
-    """``clean`` with noise in its good bands, ``snr`` dB below their mean square."""
+    """``clean`` with noise in its good bands, ``snr`` dB below their mean square.
+
+    The noise is computed as it is read, so a new level costs neither time nor memory.
+    """
 
     def __init__(self, clean: Cube, snr: float, seed: int) -> None:
-        sigma = _root_mean_square(clean) * 10 ** (-snr / 20)
-        super().__init__(_NoisyRaster(clean, sigma, seed), **metadata_of(clean))
+        if clean not in _levels:
+            _levels[clean] = _root_mean_square(clean)
+        self._noisy = _NoisyRaster(clean, _levels[clean] * 10 ** (-snr / 20), seed)
+        super().__init__(self._noisy, **metadata_of(clean))
         self._clean = clean
 
     # The clean scene decides these, so that patches fall in the same places with any noise.
@@ -38,22 +45,24 @@ class NoisyCube(Cube):
     def speckled(self) -> bool:
         return self._clean.speckled
 
+    def _read_into(self, out: Floats, rows: slice, columns: slice, bands: Bands) -> None:
+        self._noisy.read_into(out, rows, columns, bands)
+
 
 class NoisyPatches(PatchStream):
-    """Patches of the noisy scene, each with its clean twin."""
+    """Patches of the noisy scene, each with its clean twin. ``seen`` gives them without it."""
 
     def __init__(self, cube: Cube, shape: PerMode, snr: float, seed: int) -> None:
         self._clean = PatchStream(cube, shape, seed)
-        # Runs on one noisy scene share it, since a small one is held in memory.
-        if (noisy := _in_use.get(key := (id(cube), snr, seed))) is None:
-            noisy = _in_use[key] = NoisyCube(cube, snr, seed)
-        super().__init__(noisy, shape, seed)
+        self.seen = copy(self._clean)
+        self.seen.cube = NoisyCube(cube, snr, seed)
+        vars(self).update(vars(self.seen))
 
     def take(self, start: int, count: int) -> Batch:
-        return Batch(super().take(start, count).samples, self._clean.take(start, count).samples)
+        return Batch(self.seen.take(start, count).samples, self._clean.take(start, count).samples)
 
     def held_out(self, count: int, at: int = 0) -> Batch:
-        return Batch(super().held_out(count).samples, self._clean.held_out(count).samples)
+        return Batch(self.seen.held_out(count).samples, self._clean.held_out(count).samples)
 
 
 class _NoisyRaster(Raster):
@@ -61,25 +70,37 @@ class _NoisyRaster(Raster):
         self.shape, self.dtype = clean.shape, np.dtype(np.float64)
         self._clean, self._sigmas = clean, sigma * clean.good_bands
         self._key = np.random.default_rng(seed).integers(2**64, dtype=np.uint64)
+        self._indices = [np.arange(size) for size in self.shape]
 
     def read(self, rows: slice, columns: slice, bands: Bands) -> Floats:
-        row, column, band = (
-            np.arange(size, dtype=np.uint64)[part]
-            for size, part in zip(self.shape, (rows, columns, bands), strict=True)
-        )
-        pixel = row[:, None] * np.uint64(self.shape[1]) + column
-        place = pixel[:, :, None] * np.uint64(self.shape[2]) + band
-        noise = _normal_quantiles()[_split_mix(place, self._key) >> np.uint64(64 - QUANTILE_BITS)]
-        return self._clean[rows, columns, bands] + noise * self._sigmas[bands]
+        out = np.empty([len(each) for each in self._places(rows, columns, bands)])
+        self.read_into(out, rows, columns, bands)
+        return out
+
+    def read_into(self, out: Floats, rows: slice, columns: slice, bands: Bands) -> None:
+        read_into(self._clean, out, rows, columns, bands)
+        row, column, band = self._places(rows, columns, bands)
+        firsts = (row[:, None] * self.shape[1] + column).ravel() * self.shape[2]
+        noise = np.empty(out.shape)
+        flat = noise.reshape(len(firsts), len(band))
+        _draw(firsts, band.copy(), self._sigmas[band], self._key, _normal_quantiles(), flat)
+        out += noise
+
+    def _places(self, *parts: Bands) -> list[Indices]:
+        return [every[part] for every, part in zip(self._indices, parts, strict=True)]
 
 
-def _split_mix(place: np.ndarray, key: np.uint64) -> np.ndarray:
-    """Random bits for each place. SplitMix64 gives its n-th number without those before it."""
-    bits = place * np.uint64(0x9E3779B97F4A7C15) + key
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits ^= bits >> np.uint64(shift)
-        bits *= np.uint64(factor)
-    return bits
+@kernel
+def _draw(
+    firsts: Indices, bands: Indices, sigmas: Floats, key: np.uint64, quantiles: Floats, out: Floats
+) -> None:
+    """Noise for each pixel and band. SplitMix64 gives its n-th number without those before it."""
+    for p in range(len(firsts)):
+        for b in range(len(bands)):
+            bits = np.uint64(firsts[p] + bands[b]) * np.uint64(0x9E3779B97F4A7C15) + key
+            bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            out[p, b] = quantiles[bits >> np.uint64(64 - QUANTILE_BITS)] * sigmas[b]
 
 
 @cache

@@ -1,7 +1,13 @@
-"""A run's sensing designs, by scheme. Each function returns new ones, and edits none."""
+"""A run's sensing designs.
 
-from collections.abc import Mapping, Sequence
-from copy import copy
+Φ has no past. Every ``design_every`` samples a run notes its atoms and what it has seen, and each
+scheme's Φ follows from that note and the settings alone. So a change of scheme shows that scheme
+and nothing else, and a Φ that nobody asks for costs nothing.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,91 +17,126 @@ from omdl_core.sensing.design import SensingDesign
 from omdl_core.sensing.memory import N_RECENT, SampleMemory
 from omdl_core.sensing.targets import TARGETS
 from omdl_core.tensor import Floats
+from omdl_core.threads import on_one_thread
 
-SETTLING_STEPS = 300
-# A change to one of these redraws Φ from the seed.
-REDRAWING = frozenset({"sensing", "n_measurements", "target", "sigma", "welch_bound", "race"})
-
-Designs = Mapping[str, SensingDesign]
-
-
-def settled_designs(
-    settings: Settings, sizes: Sizes, dictionaries: Sequence[Floats], old: Designs, samples: Floats
-) -> Designs:
-    """Draw Φ and take `SETTLING_STEPS` at once. ``samples`` serve if ``old`` has no statistics."""
-    if not (designs := _blank_designs(settings, sizes)):
-        return {}
-    informed = old.get("random") or designs["random"].update(dictionaries, samples, n_steps=0)
-    return _stepped(designs, dictionaries, informed.memory_, SETTLING_STEPS)
+# Under rule 1, Φ took one step every `design_every` samples, and lagged behind the atoms.
+DESIGN_RULE = 2
+# More steps lower the objective, but not the error: `python benchmarks/sensing.py steps`.
+SETTLING_STEPS = 30
+MOST_CACHED = 64
 
 
-def stepped_designs(designs: Designs, dictionaries: Sequence[Floats], samples: Floats) -> Designs:
-    """One design step each, after the samples that came since the last, taken in once for all."""
-    informed = copy(designs["random"]).update(dictionaries, samples, n_steps=0)
-    return _stepped(designs, dictionaries, informed.memory_, 1)
+class Choices(NamedTuple):
+    """The settings that decide one Φ, besides the seed."""
+
+    n_measurements: tuple[int, ...]
+    target: str
+    sigma: float | None
+    welch_bound: str
 
 
-def designs_as_arrays(designs: Designs) -> dict[str, Floats]:
-    """Every Φₙ, and the memory that the designs share, under names that start ``design_``."""
-    arrays = {
-        f"design_{target}_{n}": Phi
-        for target, design in designs.items()
-        for n, Phi in enumerate(design.projections_)
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What Φ is designed for. ``stored`` holds the Φ of a saved run, which are used as they are."""
+
+    dictionaries: Sequence[Floats]
+    memory: SampleMemory | None
+    stored: Mapping[Choices, list[Floats]] = field(default_factory=dict)
+    _cache: dict[Choices, list[Floats]] = field(default_factory=dict)
+
+    def design(self, choices: Choices, seed: int) -> SensingDesign:
+        design = SensingDesign(**choices._asdict(), random_state=seed)
+        design.memory_ = self.memory
+        if (Phis := self.stored.get(choices) or self._cache.get(choices)) is None:
+            with on_one_thread():
+                Phis = design.update(self.dictionaries, n_steps=SETTLING_STEPS).projections_
+            if len(self._cache) >= MOST_CACHED:
+                self._cache.clear()
+            self._cache[choices] = Phis
+        design.projections_ = [Phi.copy() for Phi in Phis]
+        return design
+
+
+class Designs(Mapping[str, SensingDesign]):
+    """A snapshot's designs by scheme, each made when it is first read."""
+
+    def __init__(self, settings: Settings, sizes: Sizes, basis: Basis) -> None:
+        self._choices, self._seed, self.basis = choices_of(settings, sizes), settings.seed, basis
+        self._made: dict[str, SensingDesign] = {}
+
+    def __getitem__(self, target: str) -> SensingDesign:
+        if target not in self._made:
+            self._made[target] = self.basis.design(self._choices[target], self._seed)
+        return self._made[target]
+
+    def __contains__(self, target: object) -> bool:
+        return target in self._choices
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._choices)
+
+    def __len__(self) -> int:
+        return len(self._choices)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+def choices_of(settings: Settings, sizes: Sizes) -> dict[str, Choices]:
+    """For the chosen scheme and ``random``, or for every scheme in a race."""
+    return {
+        target: Choices(sizes.n_measurements, target, settings.sigma, settings.welch_bound)
+        for target in (TARGETS if settings.race else (settings.target, "random"))
     }
-    if designs and (memory := designs["random"].memory_) is not None:
-        arrays["design_recent"] = memory.recent
-        arrays |= {f"design_scatter_{n}": C for n, C in enumerate(memory.scatters)}
+
+
+def basis_arrays(basis: Basis | None) -> dict[str, Floats]:
+    """A basis, for a run file."""
+    if basis is None:
+        return {}
+    arrays = {f"design_atoms_{n}": Psi for n, Psi in enumerate(basis.dictionaries)}
+    for choices, Phis in basis.stored.items():
+        arrays |= {f"design_{choices.target}_{n}": Phi for n, Phi in enumerate(Phis)}
+    if basis.memory is not None:
+        arrays["design_recent"] = basis.memory.recent
+        arrays |= {f"design_scatter_{n}": C for n, C in enumerate(basis.memory.scatters)}
     return arrays
 
 
-def designs_from_arrays(
-    settings: Settings, sizes: Sizes, arrays: Mapping[str, np.ndarray]
-) -> Designs:
-    """The inverse of `designs_as_arrays`. A missing or damaged array is a ValueError."""
+def basis_from_arrays(
+    arrays: Mapping[str, np.ndarray], dictionaries: Sequence[Floats], stored: Mapping[str, Choices]
+) -> Basis | None:
+    """The inverse of `basis_arrays`. Run format 1 has no atoms here: ``dictionaries`` serve."""
+    if not any(name.startswith("design_") for name in arrays):
+        return None
 
     def checked(name: str, *shapes: tuple[int, ...]) -> Floats:
-        if name not in arrays:
+        if (array := arrays.get(name)) is None:
             raise ValueError(f"the array {name} is missing")
-        array = arrays[name]
         if array.shape not in shapes:
             raise ValueError(f"the array {name} has shape {array.shape}, not {shapes[-1]}")
         if array.dtype.kind != "f" or not np.isfinite(array).all():
             raise ValueError(f"the array {name} must hold finite numbers")
         return np.asarray(array, dtype=float)
 
-    designs, memory = _blank_designs(settings, sizes), None
-    if designs and ("design_recent" in arrays or "design_scatter_0" in arrays):
-        memory = SampleMemory(
-            [checked(f"design_scatter_{n}", (J, J)) for n, J in enumerate(sizes.shape)],
-            checked("design_recent", *((count + 1, *sizes.shape) for count in range(N_RECENT))),
-        )
-    shapes = list(zip(sizes.n_measurements, sizes.shape, strict=True))
-    for target, design in designs.items():
-        design.projections_ = [checked(f"design_{target}_{n}", at) for n, at in enumerate(shapes)]
-        design.memory_ = memory
-    return designs
+    def each_mode(prefix: str, rows: Sequence[int], columns: Sequence[int]) -> list[Floats]:
+        sizes = zip(rows, columns, strict=True)
+        return [checked(f"design_{prefix}_{n}", size) for n, size in enumerate(sizes)]
 
+    def holds(*prefixes: str) -> bool:
+        return any(f"design_{prefix}_{n}" in arrays for prefix in prefixes for n in (0, 1))
 
-def _blank_designs(settings: Settings, sizes: Sizes) -> Designs:
-    if not settings.sensing:
-        return {}
-    return {
-        target: SensingDesign(
-            sizes.n_measurements,
-            target,
-            sigma=settings.sigma,
-            welch_bound=settings.welch_bound,
-            random_state=settings.seed,
-        )
-        for target in (TARGETS if settings.race else (settings.target, "random"))
-    }
-
-
-def _stepped(
-    designs: Designs, dictionaries: Sequence[Floats], memory: SampleMemory | None, n_steps: int
-) -> Designs:
-    copies = {target: copy(design) for target, design in designs.items()}
-    for design in copies.values():
-        design.memory_ = memory
-        design.update(dictionaries, n_steps=n_steps)
-    return copies
+    shape, n_atoms = zip(*(Psi.shape for Psi in dictionaries), strict=True)
+    memory = None
+    if "design_recent" in arrays or holds("scatter"):
+        recent = checked("design_recent", *((count + 1, *shape) for count in range(N_RECENT)))
+        memory = SampleMemory(each_mode("scatter", shape, shape), recent)
+    return Basis(
+        each_mode("atoms", shape, n_atoms) if holds("atoms") else dictionaries,
+        memory,
+        {
+            choices: each_mode(target, choices.n_measurements, shape)
+            for target, choices in stored.items()
+            if holds("random") and holds(target)
+        },
+    )

@@ -1,36 +1,38 @@
 """A run: a stream, a learner and its sensing designs, advanced together."""
 
+import io
+import pickle
+from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from math import prod
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from omdl_core.data.cube import Cube, as_cube
-from omdl_core.experiments.designs import REDRAWING, Designs, settled_designs, stepped_designs
+from omdl_core.data.samples import Samples, as_data
+from omdl_core.experiments.designs import Basis, Designs
 from omdl_core.experiments.history import History
 from omdl_core.experiments.run_file import SavedRun, read_run, write_run
-from omdl_core.experiments.scoring import Scorer
-from omdl_core.experiments.settings import (
-    LEARNER_SETTINGS,
-    SENSING_SETTINGS,
-    SETTINGS,
-    Settings,
-    as_settings,
-    picked,
-)
-from omdl_core.experiments.sizes import Sizes, resolve_sizes
+from omdl_core.experiments.run_state import RunState, starting_state
+from omdl_core.experiments.scoring import all_scores
+from omdl_core.experiments.settings import Settings, as_settings
+from omdl_core.experiments.sizes import Input, resolve_sizes
 from omdl_core.experiments.snapshot import Change, Snapshot
-from omdl_core.experiments.sources import Planted, Scene, Source, cube_of
+from omdl_core.experiments.sources import Source, chunks, input_of, open_source
 from omdl_core.learning.archive import File
-from omdl_core.learning.bands import record_bands, warn_of_other_bands
 from omdl_core.learning.online import OMDL
-from omdl_core.tensor import Floats
-from omdl_core.validation import as_count
+from omdl_core.sensing.memory import remember
+from omdl_core.threads import on_one_thread
+from omdl_core.validation import as_count, as_switch
 
 # Most of the learning happens before the first regular score, so the start is scored densely.
 EARLY_SCORES = (1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50, 70, 100, 140, 200, 250, 300, 500, 700)
 CHUNK_VALUES = 2**20
+# Sensing that starts mid-run first takes in up to this many of the samples that it missed.
+CATCH_UP = 200
 
 
 class Run:
@@ -45,6 +47,9 @@ class Run:
         The default learns whole spectra of Indian Pines.
     cube
         A scene to learn from, in place of ``settings.source``.
+    data
+        Ready-made samples ``(n_samples, J₁, …, J_N)``, in place of a scene. The seed picks a fifth
+        of them to hold out. The rest are learned in passes, each in a new order.
     model
         A learner to carry on from, at the stream's position where it stopped. It is not changed.
 
@@ -57,6 +62,8 @@ class Run:
     True
     >>> run.change(forgetting=0.9).n_samples
     500
+    >>> run.at(300).settings.forgetting
+    0.99
     """
 
     def __init__(
@@ -64,178 +71,198 @@ class Run:
         settings: Settings | None = None,
         *,
         cube: Cube | None = None,
+        data: ArrayLike | Samples | None = None,
         model: OMDL | None = None,
     ) -> None:
-        self._open(Settings() if settings is None else as_settings(settings), cube, model)
-        self._changes: tuple[Change, ...] = ()
-        self._history = History()
-        self._undesigned: tuple[Floats, ...] = ()
-        self._designs: Designs = {}
-        self._settle_designs()
-        self._record()
+        settings = Settings() if settings is None else as_settings(settings)
+        given = _given(cube, data)
+        self._own_input = given is not None
+        self._input = input_of(settings) if given is None else given
+        self._start = starting_state(settings, self._input, model)
+        self._begin()
 
     def __copy__(self) -> Self:
-        """A run that carries on by itself. Only the model is edited in place."""
+        """A run that carries on by itself. Nothing is edited in place, so all can be shared."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _model=self.model, _scorer=copy(self._scorer))
+        vars(twin).update(vars(self))
         return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_source"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._source = self._source_for(self._now)
 
     @property
     def settings(self) -> Settings:
         """The settings as they stand now."""
-        return self._settings
+        return self._now.settings
 
     @property
     def n_samples(self) -> int:
         """How many samples have been learned."""
-        return self._model.n_samples_seen_
+        return self._now.n_samples
+
+    @property
+    def earliest(self) -> int:
+        """The first sample that `at` can go back to: 0, unless the run began from a model.
+
+        For a file in run format 1, it is the sample at which that was saved.
+        """
+        return self._start.n_samples
 
     @property
     def model(self) -> OMDL:
         """A copy of the learner as it stands now."""
-        return copy(self._model)
+        return copy(self._now.model)
 
     def advance(self, n: int) -> Snapshot:
         """Learn ``n`` more samples."""
         end = self.n_samples + as_count(n, "n", low=0)
+        chunk = max(1, CHUNK_VALUES // prod(self._now.sizes.shape))
         while (start := self.n_samples) < end:
             design_at, score_at = self._next_design(start), self._next_score(start)
-            chunk = max(1, CHUNK_VALUES // prod(self._sizes.shape))
             stop = int(min(end, start + chunk, design_at, score_at))
-            batch = self._source.stream.take(start, stop - start)
-            codes = batch.codes if self._settings.known_cores else None
-            self._model.partial_fit(batch.samples, codes=codes)
-            if self._designs:
-                self._undesigned += (batch.samples,)
+            state = self._learned(stop - start)
             if stop == design_at:
-                samples, self._undesigned = np.concatenate(self._undesigned), ()
-                self._designs = stepped_designs(self._designs, self._model.dictionaries_, samples)
-            if stop == score_at:
-                self._record()
+                state = _redesigned(state)
+            self._arrived = self._now = self._recorded(state) if stop == score_at else state
         return self.snapshot()
 
     def change(self, **changes: Any) -> Snapshot:
-        """Give live settings new values, and keep what was learned."""
-        settings = self._settings.replace(**changes)
-        changed = settings.differences(self._settings)
-        if fixed := [name for name in changed if not SETTINGS[name].live]:
-            raise ValueError(f"{', '.join(fixed)} cannot change mid-run: start a new Run")
-        if changed:
-            # Attributes are replaced and never edited, so a failure can leave the run as it was.
-            before = dict(vars(self))
-            try:
-                self._apply(settings, changed)
-            except BaseException:
-                vars(self).update(before)
-                raise
+        """Give live settings new values, and keep what was learned.
+
+        Changes at one sample merge into one. So a change that is taken back leaves no trace.
+        """
+        if (settings := self.settings.after(changes)) != self.settings:
+            self._go_on_under(settings)
         return self.snapshot()
+
+    def at(self, n: int) -> "Run":
+        """A new run, exactly as this one stood after ``n`` samples, with its changes up to there.
+
+        It learns those samples again, from `earliest`.
+        """
+        if as_count(n, "n", self.earliest, self.n_samples) == self.n_samples:
+            return copy(self)
+        run = start_of(self)
+        for at, values in self._now.changes[len(self._start.changes) :]:
+            if at <= n:
+                run.advance(at - run.n_samples)
+                run.change(**values)
+        run.advance(n - run.n_samples)
+        return run
 
     def score(self) -> dict[str, float]:
         """The scores at this very sample, without adding a point to the curves."""
-        return self._scorer.score(self.snapshot())
+        points = self._now.history.points
+        if points and points[-1]["samples"] == self.n_samples:
+            return dict(points[-1])
+        return all_scores(self.snapshot())
 
     def snapshot(self) -> Snapshot:
         """The run as it stands now."""
-        dictionaries = tuple(matrix.view() for matrix in self._model.dictionaries_)
-        for matrix in dictionaries:
-            matrix.flags.writeable = False
-        designs = {target: copy(design) for target, design in self._designs.items()}
-        return Snapshot(
-            self._settings,
-            self._sizes,
-            self.n_samples,
-            dictionaries,
-            designs,
-            self._changes,
-            self._cube,
-            self._source,
-            self._history,
-        )
+        return self._snapshot(self._now, self._source)
 
-    def save(self, path: File) -> None:
+    def save(self, path: File, *, paths: bool = True) -> None:
         """Write the whole run to one ``.npz`` file, for `load_run` to carry on from.
 
-        The file holds the model, the sensing designs, the curves and the mid-run changes. It also
-        holds a scene that was given as ``cube``, up to 2²⁴ values. `load_model` reads its model.
+        The file holds the start, the model, the sensing designs, the curves and the changes. It
+        also holds a ``cube`` or ``data`` that was given, up to 2²⁴ values. `load_model` reads its
+        model. With ``paths=False`` it names the source's file, but not that file's folder.
         """
-        saved = SavedRun(
-            self._settings,
-            self._cube,
-            self._model,
-            self._changes,
-            self._history,
-            self._designs,
-            self._undesigned,
-        )
-        write_run(path, saved, self._own_cube)
+        saved = SavedRun(self._input, self._own_input, self._start, self._arrived, self.settings)
+        write_run(path, saved, as_switch(paths, "paths"))
 
-    def _open(self, settings: Settings, cube: Cube | None, model: OMDL | None) -> None:
-        self._settings, self._own_cube = settings, cube is not None
-        self._cube = cube_of(settings) if cube is None else as_cube(cube)
-        self._sizes = resolve_sizes(settings, self._cube)
-        self._source = self._open_source()
-        self._model = _starting_model(settings, self._sizes, model)
-        self._scorer = Scorer()
-        if self._cube is not None:
-            warn_of_other_bands(self._model, self._cube)
-            record_bands(self._model, self._cube)
+    # A run is three states. `_start` is where `at` begins. `_arrived` is how it came to this
+    # sample, and `_now` is that with this sample's changes, which is how those merge.
 
-    def _resume(self, saved: SavedRun) -> Self:
-        self._open(saved.settings, saved.cube, saved.model)
-        self._changes, self._history = saved.changes, saved.history
-        self._designs, self._undesigned = saved.designs, saved.undesigned
+    def _begin(self) -> Self:
+        state = self._start
+        self._source = self._source_for(state)
+        self._now = _with_basis(state, self._source)
+        if not state.history.points:
+            self._now = self._recorded(self._now)
+        self._arrived = replace(state, history=self._now.history)
         return self
 
-    def _apply(self, settings: Settings, changed: dict[str, Any]) -> None:
-        self._settings, self._sizes = settings, resolve_sizes(settings, self._cube)
-        self._model = self.model.set_params(**_live_arguments(settings, self._sizes))
-        if self._cube is None or "scene_snr" in changed:
-            self._source = self._open_source()
-        if REDRAWING.intersection(changed):
-            self._settle_designs()
-        self._changes += (Change(self.n_samples, changed),)
-        if not changed.keys() <= set(SENSING_SETTINGS):
-            self._scorer = Scorer()
-        self._record()
+    def _go_on_under(self, settings: Settings) -> None:
+        state = self._arrived.under(settings, resolve_sizes(settings, self._input))
+        source = self._source_for(state)
+        state = _with_basis(state, source)
+        if changed := settings.differences(self._arrived.settings):
+            state = replace(state, changes=(*state.changes, Change(state.n_samples, changed)))
+            state = self._recorded(state, source)
+        # Only now, so that a failure leaves the run as it was.
+        self._now, self._source = state, source
 
-    def _open_source(self) -> Source:
-        if self._cube is None:
-            return Planted(self._settings, self._sizes)
-        return Scene(self._settings, self._sizes, self._cube)
+    def _learned(self, count: int) -> RunState:
+        state = self._now
+        batch = self._source.training.take(state.n_samples, count)
+        codes = batch.codes if state.settings.known_cores else None
+        model = copy(state.model).partial_fit(batch.samples, codes=codes)
+        waiting = () if state.basis is None else (*state.undesigned, batch.samples)
+        return replace(state, model=model, undesigned=waiting)
 
-    def _settle_designs(self) -> None:
-        # The energy scheme and the linear decoder need samples even before the first step.
-        count = self._settings.design_every if self._settings.sensing else 0
-        samples = self._source.stream.take(max(self.n_samples - count, 0), count).samples
-        self._designs = settled_designs(
-            self._settings, self._sizes, self._model.dictionaries_, self._designs, samples
+    def _recorded(self, state: RunState, source: Source | None = None) -> RunState:
+        if not state.settings.score_every:
+            return state
+        scores = all_scores(self._snapshot(state, source or self._source))
+        return replace(state, history=state.history.plus(scores))
+
+    def _snapshot(self, state: RunState, source: Source) -> Snapshot:
+        dictionaries = tuple(matrix.view() for matrix in state.model.dictionaries_)
+        for matrix in dictionaries:
+            matrix.flags.writeable = False
+        return Snapshot(
+            state.settings,
+            state.sizes,
+            state.n_samples,
+            dictionaries,
+            {} if state.basis is None else Designs(state.settings, state.sizes, state.basis),
+            state.changes,
+            self._input if isinstance(self._input, Cube) else None,
+            self._input if isinstance(self._input, Samples) else None,
+            source,
+            state.history,
         )
-        if not self._designs:
-            self._undesigned = ()
+
+    def _source_for(self, state: RunState) -> Source:
+        return open_source(state.settings, state.sizes, self._input)
 
     def _next_design(self, count: int) -> float:
-        return _next_multiple(count, self._settings.design_every) if self._designs else np.inf
+        settings = self.settings
+        return _next_multiple(count, settings.design_every) if settings.sensing else np.inf
 
     def _next_score(self, count: int) -> float:
-        if not (every := self._settings.score_every):
+        if not (every := self.settings.score_every):
             return np.inf
         return min([_next_multiple(count, every), *(at for at in EARLY_SCORES if at > count)])
 
-    def _record(self) -> None:
-        if self._settings.score_every:
-            self._history = self._history.plus(self.score())
+    def _resume(self, saved: SavedRun) -> Self:
+        self._input, self._own_input, self._start, self._arrived, settings = saved
+        self._go_on_under(settings)
+        return self
+
+    def _with_states(self, edit: Callable[[RunState], RunState]) -> Self:
+        twin = copy(self)
+        vars(twin).update({name: edit(vars(self)[name]) for name in ("_start", "_arrived", "_now")})
+        return twin
 
 
-def load_run(path: File, cube: Cube | None = None) -> Run:
+def load_run(
+    path: File, cube: Cube | None = None, *, data: ArrayLike | Samples | None = None
+) -> Run:
     """The run that `Run.save` wrote. It carries on exactly as if it had never stopped.
 
     Parameters
     ----------
     path
         A path, or a binary file.
-    cube
-        The run's scene. It is needed only where the file does not hold the scene, and the scene's
-        own file has moved. Any other scene is refused.
+    cube, data
+        The run's scene, or its ready-made samples. They are needed only where the file does not
+        hold them, and their own file has moved. Any others are refused.
 
     Examples
     --------
@@ -246,32 +273,85 @@ def load_run(path: File, cube: Cube | None = None) -> Run:
     >>> load_run(file).advance(5).n_samples
     15
     """
-    return Run.__new__(Run)._resume(read_run(path, cube))  # noqa: SLF001
+    return Run.__new__(Run)._resume(read_run(path, _given(cube, data)))  # noqa: SLF001
+
+
+# What the package needs of a run, beyond what a run promises to its users.
+
+
+def start_of(run: Run) -> Run:
+    """A new run at ``run.earliest``, before any change made since."""
+    return copy(run)._begin()  # noqa: SLF001
+
+
+def unrecorded(run: Run) -> Run:
+    """A copy that learns exactly as the run would, but has no curves, and scores only if asked."""
+    return run._with_states(  # noqa: SLF001
+        lambda state: replace(
+            state, settings=state.settings.replace(score_every=0), history=History()
+        )
+    )
 
 
 def relabelled(run: Run, **values: Any) -> Run:
     """A copy whose settings give its scene another source, or other reader's settings."""
-    twin = copy(run)
-    twin._settings = run.settings.replace(**values)  # noqa: SLF001
-    return twin
+    return run._with_states(  # noqa: SLF001
+        lambda state: replace(state, settings=state.settings.replace(**values))
+    )
+
+
+def pack_run(run: Run) -> bytes:
+    """A run without its scene or samples, for another of our own processes."""
+
+    class Packer(pickle.Pickler):
+        def persistent_id(self, value: object) -> str | None:
+            return "input" if isinstance(value, Cube | Samples) else None
+
+    Packer(packed := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(run)
+    return packed.getvalue()
+
+
+def unpack_run(packed: bytes, given: Input) -> Run:
+    """The inverse of `pack_run`, on the same scene or samples. It unpickles: never pass a file."""
+
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, name: str) -> Input:
+            if given is None:
+                raise ValueError("this run needs the scene or the samples that it learned from")
+            return given
+
+    return Unpacker(io.BytesIO(packed)).load()
+
+
+def _given(cube: Cube | None, data: ArrayLike | Samples | None) -> Input:
+    if data is None:
+        return None if cube is None else as_cube(cube)
+    if cube is not None:
+        raise ValueError("give cube or data, not both")
+    return as_data(data)
 
 
 def _next_multiple(count: int, interval: int) -> int:
     return (count // interval + 1) * interval
 
 
-def _live_arguments(settings: Settings, sizes: Sizes) -> dict[str, Any]:
-    return picked(settings, LEARNER_SETTINGS) | {"sparsity": sizes.sparsity}
+def _with_basis(state: RunState, source: Source) -> RunState:
+    """The state with a basis for Φ if it has sensing on, and otherwise without one."""
+    if not state.settings.sensing:
+        return replace(state, basis=None, undesigned=())
+    if state.basis is not None:
+        return state
+    # The energy scheme and the linear decoder need samples, even before any has been learned.
+    stop, memory = max(state.n_samples, state.settings.design_every), None
+    with on_one_thread():
+        for chunk in chunks(max(stop - CATCH_UP, 0), stop, state.sizes.shape):
+            memory = remember(memory, source.training.take(*chunk).samples)
+    return replace(state, basis=Basis(state.model.dictionaries_, memory))
 
 
-def _starting_model(settings: Settings, sizes: Sizes, model: OMDL | None) -> OMDL:
-    arguments = _live_arguments(settings, sizes)
-    if model is None:
-        fresh = OMDL(sizes.n_atoms, init=settings.init, random_state=settings.seed, **arguments)
-        return fresh.fit(np.empty((0, *sizes.shape)))
-    if not isinstance(model, OMDL) or not hasattr(model, "dictionaries_"):
-        raise ValueError("model must be an OMDL that has been fitted: only that learns online")
-    shapes = [matrix.shape for matrix in model.dictionaries_]
-    if shapes != (needed := list(zip(sizes.shape, sizes.n_atoms, strict=True))):
-        raise ValueError(f"the model's dictionaries are {shapes}, but these settings need {needed}")
-    return copy(model).set_params(**arguments)
+def _redesigned(state: RunState) -> RunState:
+    waiting = state.undesigned
+    samples = waiting[0] if len(waiting) == 1 else np.concatenate(waiting)
+    with on_one_thread():
+        memory = remember(state.basis and state.basis.memory, samples)
+    return replace(state, basis=Basis(state.model.dictionaries_, memory), undesigned=())

@@ -1,105 +1,94 @@
 """A whole run as one file: a model file with more arrays. docs/run-format.md describes it."""
 
-import io
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
-from math import prod
+from dataclasses import replace
 from os import PathLike
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from omdl_core.data.cube import Cube, as_cube, checksum
-from omdl_core.data.georeference import Georeference
-from omdl_core.experiments.checkpoints import read_checkpoint, write_checkpoint
-from omdl_core.experiments.designs import Designs, designs_as_arrays, designs_from_arrays
+from omdl_core.experiments.designs import basis_arrays, basis_from_arrays, choices_of
 from omdl_core.experiments.history import History
-from omdl_core.experiments.settings import (
-    INDIAN_PINES,
-    READER_SETTINGS,
-    SYNTHETIC,
-    Settings,
-    as_texts,
-    from_texts,
-    picked,
-)
-from omdl_core.experiments.sizes import resolve_sizes
+from omdl_core.experiments.run_input import describe_input, find_input
+from omdl_core.experiments.run_state import RunState, starting_state
+from omdl_core.experiments.settings import INDIAN_PINES, Settings, as_texts, from_texts
+from omdl_core.experiments.sizes import Input, resolve_sizes
 from omdl_core.experiments.snapshot import Change
-from omdl_core.experiments.sources import cube_of
-from omdl_core.io.opening import origin_of
 from omdl_core.io.replacing import as_path, check_output
 from omdl_core.learning.archive import File, array_names, explained, read_arrays, write_arrays
-from omdl_core.learning.online import OMDL
-from omdl_core.tensor import Floats
+from omdl_core.learning.base import model_arrays
+from omdl_core.learning.model_format import Arrays, Json
+from omdl_core.learning.storage import model_from_arrays
 from omdl_core.validation import as_count, as_samples
 
-RUN_VERSION = 1
-MOST_HELD_VALUES = 2**24
-
-Arrays = dict[str, np.ndarray]
+RUN_VERSION = 2
+START = "start_"
 
 
-@dataclass(frozen=True, eq=False)
-class SavedRun:
-    """All that a run needs to carry on. ``undesigned`` holds the samples since Φ's last step."""
+class SavedRun(NamedTuple):
+    """``arrived`` is the run before any change at its last sample, and ``settings`` after it.
 
+    ``own_input`` says that the scene or samples were given, so the settings may not lead to them.
+    """
+
+    given: Input
+    own_input: bool
+    start: RunState
+    arrived: RunState
     settings: Settings
-    cube: Cube | None
-    model: OMDL
-    changes: tuple[Change, ...]
-    history: History
-    designs: Designs
-    undesigned: tuple[Floats, ...]
 
 
-def write_run(file: File, run: SavedRun, own_cube: bool) -> None:
-    """``own_cube`` says that the scene came as a cube, which the settings may not lead back to."""
+def write_run(file: File, run: SavedRun, paths: bool) -> None:
+    def texts(settings: Settings) -> dict[str, str]:
+        source = settings.source if paths else Path(settings.source).name
+        return as_texts(vars(settings) | {"source": source})
+
+    def described(state: RunState, settings: Settings) -> tuple[Arrays, Json]:
+        # The learner is stored as it will go on, for those who open the file as a model.
+        model = state.under(settings, resolve_sizes(settings, run.given)).model
+        arrays = model_arrays(model, {"settings": texts(settings)}) | basis_arrays(state.basis)
+        if state.undesigned:
+            arrays["undesigned"] = np.concatenate(state.undesigned)
+        changes = [[at, as_texts(values)] for at, values in state.changes]
+        curves = state.history.points
+        return arrays, {"settings": texts(state.settings), "changes": changes, "curves": curves}
+
     with explained("save", file, "write"):
-        if isinstance(file, str | PathLike) and run.cube is not None:
-            check_output(as_path(file), "a run", is_run_file, inputs=run.cube.files, force=True)
-        write_checkpoint(model := io.BytesIO(), run.model, run.settings)
-        arrays = read_arrays(model) | designs_as_arrays(run.designs)
-        if run.undesigned:
-            arrays["undesigned"] = np.concatenate(run.undesigned)
-        header = {
-            "settings": as_texts(vars(run.settings)),
-            "changes": [[at, as_texts(values)] for at, values in run.changes],
-            "curves": run.history.points,
-            "scene": None if run.cube is None else _describe_scene(run, own_cube, arrays),
-        }
+        if isinstance(file, str | PathLike) and run.given is not None:
+            check_output(as_path(file), "a run", is_run_file, inputs=run.given.files, force=True)
+        arrays, header = described(run.arrived, run.settings)
+        start, header["start"] = described(run.start, run.start.settings)
+        arrays |= {START + name: array for name, array in start.items()}
+        header["next_settings"] = texts(run.settings)
+        header["scene"] = describe_input(run.given, run.own_input, run.settings, arrays, paths)
         arrays |= {"run_version": np.array(RUN_VERSION), "run": np.array(json.dumps(header))}
         write_arrays(file, arrays)
 
 
-def read_run(file: File, cube: Cube | None) -> SavedRun:
+def read_run(file: File, given: Input) -> SavedRun:
+    folder = as_path(file).parent if isinstance(file, str | PathLike) else None
     with _loading(file) as (arrays, header):
-        settings = Settings(**from_texts(header["settings"]))
-        cube = _scene(header["scene"], arrays, settings, cube)
-        sizes = resolve_sizes(settings, cube)
-        changes = (
-            Change(as_count(at, "a change", 0), from_texts(t)) for at, t in header["changes"]
-        )
-        points = (
-            {name: float(score) for name, score in point.items()}
-            | {"samples": as_count(point["samples"], "a sample count", 0)}
-            for point in header["curves"]
-        )
-        waiting = [
-            as_samples(arrays[name], sizes.shape, name) for name in arrays.keys() & {"undesigned"}
-        ]
-        designs = designs_from_arrays(settings, sizes, arrays)
-        rest = tuple(changes), History(tuple(points)), designs, tuple(waiting)
-    return SavedRun(settings, cube, read_checkpoint(file)[0], *rest)
+        settings = _last_settings(header)
+        given = find_input(header["scene"], arrays, settings, given, folder)
+        if arrays["run_version"] == 1:
+            start = arrived = _state(arrays, header, given, None)
+        else:
+            early = {k.removeprefix(START): v for k, v in arrays.items() if k.startswith(START)}
+            start = _state(early, header["start"], given, None)
+            arrived = _state(arrays, header, given, start)
+            _check_order(start, arrived, settings)
+    return SavedRun(given, given is not None, start, arrived, settings)
 
 
 def saved_scene(file: File) -> tuple[Settings, bool]:
     """A saved run's settings, and whether it loads without opening any other file."""
     with _loading(file) as (arrays, header):
-        settings, scene = Settings(**from_texts(header["settings"])), header["scene"]
+        scene = header["scene"]
         built_in = scene is None or (scene["found_by"] or {}).get("source") == INDIAN_PINES
-        return settings, built_in or "scene" in arrays
+        return _last_settings(header), built_in or "scene" in arrays or "samples" in arrays
 
 
 def is_run_file(file: File) -> bool:
@@ -107,7 +96,7 @@ def is_run_file(file: File) -> bool:
 
 
 @contextmanager
-def _loading(file: File) -> Iterator[tuple[Arrays, dict[str, Any]]]:
+def _loading(file: File) -> Iterator[tuple[Arrays, Json]]:
     """A run file's arrays and its header, whose shape the block may take on trust."""
     with explained("load", file, "read"):
         arrays = read_arrays(file)
@@ -126,77 +115,39 @@ def _header(arrays: Arrays) -> dict[str, Any]:
     return json.loads(arrays["run"].item())
 
 
-def _describe_scene(run: SavedRun, own_cube: bool, arrays: Arrays) -> dict[str, Any]:
-    """How to find the scene again. A small one that came as a cube goes into ``arrays``."""
-    cube, settings = as_cube(run.cube), run.settings
-    found_by: dict[str, Any] | None = None
-    if settings.source == INDIAN_PINES and cube is cube_of(settings):
-        found_by = {"source": INDIAN_PINES, "bad_bands": settings.bad_bands}
-    elif own_cube and prod(cube.shape) <= MOST_HELD_VALUES:
-        values = cube[...]
-        with np.errstate(over="ignore"):
-            narrow = values.astype(np.float32)
-        held = {
-            "scene": narrow if np.array_equal(narrow, values, equal_nan=True) else values,
-            "scene_wavelengths": cube.wavelengths,
-            "scene_fwhm": cube.fwhm,
-            "scene_good_bands": cube.listed_bands,
-            "scene_labels": cube.labels,
-        }
-        arrays |= {name: array for name, array in held.items() if array is not None}
-    elif (origin := origin_of(cube)) is not None:
-        where = Settings(source=str(origin.path), **origin.arguments)
-        found_by = picked(where, ("source", *READER_SETTINGS))
-    return {
-        "name": cube.name,
-        "checksum": checksum(cube),
-        "found_by": found_by and as_texts(found_by),
-        "class_names": cube.class_names,
-        "band_names": cube.band_names,
-        "map_fields": cube.map_fields,
-        "georeference": cube.georeference and asdict(cube.georeference),
-    }
+def _last_settings(header: Json) -> Settings:
+    return Settings(**from_texts(header.get("next_settings", header["settings"])))
 
 
-def _scene(
-    scene: Mapping[str, Any] | None, arrays: Arrays, settings: Settings, cube: Cube | None
-) -> Cube | None:
-    if scene is None:
-        if cube is not None or settings.source != SYNTHETIC:
-            raise ValueError("it learned from the synthetic stream, so it takes no cube")
-        return None
-    if "scene" in arrays:
-        held = Cube(
-            arrays["scene"],
-            arrays.get("scene_wavelengths"),
-            arrays["scene_good_bands"],
-            labels=arrays.get("scene_labels"),
-            class_names=scene["class_names"] and list(map(str, scene["class_names"])),
-            name=str(scene["name"]),
-            fwhm=arrays.get("scene_fwhm"),
-            band_names=scene["band_names"],
-            georeference=scene["georeference"] and _georeference(**scene["georeference"]),
-            map_fields={str(key): str(text) for key, text in scene["map_fields"].items()},
-        )
-        if cube is None or checksum(as_cube(cube)) == checksum(held):
-            return held
-    if cube is None:
-        cube = _found(scene, settings)
-    if checksum(as_cube(cube)) != scene["checksum"]:
-        raise ValueError(f"{cube.name} is not the scene that it learned from, or has changed since")
-    return cube
+def _state(arrays: Arrays, header: Json, given: Input, start: RunState | None) -> RunState:
+    settings = Settings(**from_texts(header["settings"]))
+    state = starting_state(settings, given, model_from_arrays(arrays)[0])
+    changes = (Change(as_count(at, "a change", 0), from_texts(t)) for at, t in header["changes"])
+    points = (
+        {name: float(score) for name, score in point.items()}
+        | {"samples": as_count(point["samples"], "a sample count", 0)}
+        for point in header["curves"]
+    )
+    waiting = (as_samples(arrays[k], state.sizes.shape, k) for k in arrays.keys() & {"undesigned"})
+    # Only a file of version 1 gives a run stored designs, and that file is then its start.
+    first = start or state
+    stored = choices_of(first.settings, first.sizes)
+    return replace(
+        state,
+        changes=tuple(changes),
+        history=History(tuple(points)),
+        basis=basis_from_arrays(arrays, state.model.dictionaries_, stored),
+        undesigned=tuple(waiting),
+    )
 
 
-def _georeference(crs: Any, transform: Any, control_points: Any) -> Georeference:
-    points = tuple(tuple(map(float, point)) for point in control_points)
-    return Georeference(crs and str(crs), transform and tuple(map(float, transform)), points)
-
-
-def _found(scene: Mapping[str, Any], settings: Settings) -> Cube:
-    """Where the old path fails, a relative source may have moved along with the run."""
-    if scene["found_by"]:
-        where = Settings(**from_texts(scene["found_by"]))
-        for source in (where.source, settings.source):
-            if source == where.source == INDIAN_PINES or as_path(source).exists():
-                return as_cube(cube_of(where.replace(source=source)))
-    raise ValueError(f"its scene, {scene['name']}, is not at hand: open it, and pass it as cube")
+def _check_order(start: RunState, arrived: RunState, last: Settings) -> None:
+    """`Run.at` relies on the start and the changes leading to the end."""
+    settings, times = start.settings, [start.n_samples]
+    for at, values in arrived.changes[len(start.changes) :]:
+        settings = settings.after(values)
+        times.append(at)
+    times.append(arrived.n_samples)
+    settings.after(last.differences(settings))
+    if times != sorted(times) or settings != arrived.settings:
+        raise ValueError("the run in it is damaged: its changes do not lead from its start")

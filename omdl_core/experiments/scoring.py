@@ -3,65 +3,98 @@
 import numpy as np
 
 from omdl_core.data.stream import Batch
-from omdl_core.experiments.snapshot import Snapshot
-from omdl_core.metrics import are, atom_angles, nrmse
-from omdl_core.tensor import Floats
+from omdl_core.experiments.settings import SEARCH_SETTINGS, picked
+from omdl_core.experiments.snapshot import Snapshot, source_of
+from omdl_core.metrics import are, atom_angles
+from omdl_core.tensor import Floats, norms
+from omdl_core.threads import on_one_thread
+from omdl_core.validation import as_choice
 
 FOUND_WITHIN = 5.0
 STREAM_SAMPLES = 8
 
 
-class Scorer:
-    """Scores the snapshots of one run, while its stream and its coder stay as they are."""
+def all_scores(snapshot: Snapshot) -> dict[str, float]:
+    """A point of the curves."""
+    held_out = source_of(snapshot).scored(snapshot.n_samples)
+    # Test, then train: the stream's next samples are scored before they are learned.
+    upcoming = snapshot.stream.take(snapshot.n_samples, STREAM_SAMPLES)
+    # A decoder has a cost for each call, so both sets go through it together.
+    X, split = np.concatenate([held_out.samples, upcoming.samples]), len(held_out.samples)
 
-    def __init__(self) -> None:
-        self._fixed: tuple[Batch, dict[str, float]] | None = None
+    def errors(estimate: Floats) -> tuple[float, float]:
+        first, second = np.split(estimate, [split])
+        return _error(snapshot, held_out, first), _error(snapshot, upcoming, second)
 
-    def score(self, snapshot: Snapshot) -> dict[str, float]:
-        held_out, references = self._held_out(snapshot)
-        # Test, then train: the stream's next samples are scored before they are learned.
-        upcoming = snapshot.stream.take(snapshot.n_samples, STREAM_SAMPLES)
-        # A decoder has a cost for each call, so both sets go through it together.
-        X, split = np.concatenate([held_out.samples, upcoming.samples]), len(held_out.samples)
-        truth, upcoming_truth = truth_of(snapshot, held_out), truth_of(snapshot, upcoming)
-        estimates = {"nrmse": snapshot.reconstruct(X)}
-        if snapshot.designs:
-            recovered = {target: snapshot.recover(X, target) for target in snapshot.designs}
-            estimates["recovery"] = recovered[snapshot.settings.target]
-            estimates["recovery_random"] = recovered["random"]
-
-        scores: dict[str, float] = {"samples": snapshot.n_samples}
-        scores |= {name: nrmse(truth, each[:split]) for name, each in estimates.items()}
-        scores |= references
+    with on_one_thread():
+        rebuilt, planted = snapshot.reconstruct(X), {}
         if snapshot.cube is None and held_out.clean is not None:
-            scores |= {"are": are(held_out.clean, estimates["nrmse"][:split]), **_angles(snapshot)}
-        if snapshot.designs and snapshot.settings.race:
-            scores |= {f"race_{t}": nrmse(truth, each[:split]) for t, each in recovered.items()}
-        on_stream = {name: nrmse(upcoming_truth, each[split:]) for name, each in estimates.items()}
-        on_stream |= _references(snapshot, upcoming)
-        scores |= {f"stream_{name}": value for name, value in on_stream.items()}
-        return scores | _design(snapshot)
+            planted = {"are": are(held_out.clean, rebuilt[:split]), **_angles(snapshot)}
+        pairs = {"nrmse": errors(rebuilt)}
+        schemes = {target: errors(snapshot.recover(X, target)) for target in snapshot.designs}
+        if schemes:
+            pairs["recovery"] = schemes[snapshot.settings.target]
+            pairs["recovery_random"] = schemes["random"]
+        on_stream = {name: pair[1] for name, pair in pairs.items()}
+        return {
+            "samples": snapshot.n_samples,
+            **{name: pair[0] for name, pair in pairs.items()},
+            **_held_out_references(snapshot, held_out),
+            **planted,
+            **{f"race_{name}": pair[0] for name, pair in schemes.items() if snapshot.settings.race},
+            **{f"stream_{k}": v for k, v in (on_stream | _references(snapshot, upcoming)).items()},
+            **_design(snapshot),
+        }
 
-    def _held_out(self, snapshot: Snapshot) -> tuple[Batch, dict[str, float]]:
-        drifting = snapshot.cube is None and snapshot.settings.drift != "none"
-        if self._fixed is None or drifting:
-            batch = snapshot.held_out()
-            self._fixed = batch, _references(snapshot, batch)
-        return self._fixed
+
+def one_score(snapshot: Snapshot, name: str) -> float:
+    """``all_scores(snapshot)[name]``. The learner's and the schemes' errors need no other work."""
+    held_out = source_of(snapshot).scored(snapshot.n_samples)
+    schemes = {"recovery": snapshot.settings.target, "recovery_random": "random"}
+    schemes |= {f"race_{target}": target for target in snapshot.designs if snapshot.settings.race}
+    with on_one_thread():
+        if name == "nrmse":
+            return _error(snapshot, held_out, snapshot.reconstruct(held_out.samples))
+        if name in schemes:
+            return _error(snapshot, held_out, snapshot.recover(held_out.samples, schemes[name]))
+    scores = all_scores(snapshot)
+    return scores[as_choice(name, "score", scores)]
 
 
 def truth_of(snapshot: Snapshot, batch: Batch) -> Floats:
-    """What an NRMSE is against: a scene's clean patches, or a synthetic stream's own samples."""
+    """What an NRMSE is against: a scene's clean patches, or else the samples themselves."""
     return batch.samples if snapshot.cube is None or batch.clean is None else batch.clean
 
 
+def _error(snapshot: Snapshot, batch: Batch, estimate: Floats) -> float:
+    """`nrmse` without its costly checks and copies. It spoils ``estimate``."""
+    truth = truth_of(snapshot, batch)
+    sizes, residuals = norms(truth), norms(np.subtract(truth, estimate, out=estimate))
+    counted = sizes > 0
+    return float(np.mean(residuals[counted] / sizes[counted])) if counted.any() else np.nan
+
+
+def _held_out_references(snapshot: Snapshot, batch: Batch) -> dict[str, float]:
+    if (source := source_of(snapshot)).drifts:
+        return _references(snapshot, batch)
+    coding = (
+        snapshot.sizes.sparsity,
+        *picked(snapshot.settings, ("coder", *SEARCH_SETTINGS)).values(),
+    )
+    if coding not in source.reference_errors:
+        source.reference_errors[coding] = _references(snapshot, batch)
+    return source.reference_errors[coding]
+
+
 def _references(snapshot: Snapshot, batch: Batch) -> dict[str, float]:
-    X, truth = batch.samples, truth_of(snapshot, batch)
+    X = batch.samples
     scores = {
-        f"nrmse_{name}": nrmse(truth, snapshot.reconstruct(X, dictionaries))
+        f"nrmse_{name}": _error(snapshot, batch, snapshot.reconstruct(X, dictionaries))
         for name, dictionaries in snapshot.references.items()
     }
-    return scores if truth is X else scores | {"nrmse_input": nrmse(truth, X)}
+    if truth_of(snapshot, batch) is not X:
+        scores["nrmse_input"] = _error(snapshot, batch, X.copy())
+    return scores
 
 
 def _angles(snapshot: Snapshot) -> dict[str, float]:

@@ -32,12 +32,14 @@ from omdl_core.sensing.design import LARGEST_SIGMA, WELCH_BOUNDS
 from omdl_core.sensing.targets import TARGETS
 
 INDIAN_PINES, SYNTHETIC = "indian-pines", "synthetic"
+# As ``axes``: the file is no scene, but a stack of ready-made samples.
+SAMPLES = "samples"
 MOST_SEED = 2**32 - 1
 ALIASES = {"random_state": "seed"}
 
 Sized = int | tuple[int, ...] | None
 _PER_MODE = PerModeCount(1, 256)
-_AXES = ("yxb", "ybx", "byx", "xyb", "xby", "bxy")
+_AXES = ("yxb", "ybx", "byx", "xyb", "xby", "bxy", SAMPLES)
 _DECIBELS = Number(-30, inf)
 
 
@@ -100,7 +102,10 @@ class Settings:
         None, ValueType(), "Variable", "Which array in the file is the cube."
     )
     axes: str | None = _fixed(
-        None, Choice(_AXES), "Axes", "The file's order of rows (y), columns (x) and bands (b)."
+        None,
+        Choice(_AXES),
+        "Axes",
+        "The order of rows (y), columns (x) and bands (b); or samples, for a stack of samples.",
     )
     size: tuple[int, int] | None = _fixed(
         None, SceneSize(1, 2**31), "Scene size", "Rows and columns of a matrix of pixels: 100x80."
@@ -178,7 +183,7 @@ class Settings:
     )
     race: bool = _live(False, Switch(), "Race", "Run every scheme on the same dictionary.")
     design_every: int = _fixed(
-        20, Count(1, 1000), "Design interval", "Samples between two design steps."
+        20, Count(1, 1000), "Design interval", "Samples between two designs of Φ."
     )
 
     # Scoring
@@ -204,6 +209,13 @@ class Settings:
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed."""
         return dataclasses.replace(self, **{known_name(k): v for k, v in changes.items()})
+
+    def after(self, changes: Mapping[str, Any]) -> Self:
+        """`replace`, for a run under way: only live settings may differ."""
+        settings = self.replace(**changes)
+        if fixed := [name for name in settings.differences(self) if not SETTINGS[name].live]:
+            raise ValueError(f"{', '.join(fixed)} cannot change mid-run: start a new Run")
+        return settings
 
     def differences(self, other: "Settings") -> dict[str, Any]:
         """Our values, wherever ``other`` has another."""

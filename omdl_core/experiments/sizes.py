@@ -6,6 +6,7 @@ from math import ceil, prod
 
 from omdl_core.data.cube import Cube
 from omdl_core.data.patches import default_patch_shape
+from omdl_core.data.samples import Samples
 from omdl_core.experiments.settings import Settings, Sized
 from omdl_core.validation import as_sparsity, check_at_most, per_mode
 
@@ -16,6 +17,8 @@ MOST_SAMPLE_VALUES = 2**18
 MOST_HELD_OUT_VALUES = 2**25
 
 Modes = tuple[int, ...]
+# What a run learns from: a scene, ready-made samples, or None for the synthetic stream.
+Input = Cube | Samples | None
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Sizes:
     true_sparsity: Modes
 
 
-def resolve_sizes(settings: Settings, cube: Cube | None) -> Sizes:
+def resolve_sizes(settings: Settings, cube: Input) -> Sizes:
     """Fill in the automatic sizes, and refuse a combination that cannot work."""
     shape = _shape(settings, cube)
 
@@ -68,12 +71,16 @@ def shortest(sizes: Sequence[int]) -> int | Modes:
     return sizes[0] if len(set(sizes)) == 1 else tuple(sizes)
 
 
-def _shape(settings: Settings, cube: Cube | None) -> Modes:
+def _shape(settings: Settings, cube: Input) -> Modes:
     given = settings.shape
     if cube is None:
         n_modes = len(given) if isinstance(given, tuple) else len(SYNTHETIC_SHAPE)
         shape = per_mode(given or SYNTHETIC_SHAPE, n_modes, "shape")
         check_at_most(shape, "shape", [LARGEST_SYNTHETIC_MODE] * n_modes, "the synthetic limit")
+    elif isinstance(cube, Samples):
+        shape = cube.shape
+        if given is not None and per_mode(given, len(shape), "shape") != shape:
+            raise ValueError(f"shape is {given}, but each of the samples is {shape}")
     elif given is None:
         rows, columns, bands = default_patch_shape(cube)
         shape = (rows, columns, min(bands, MOST_BANDS))
@@ -93,7 +100,7 @@ def _default_atoms(size: int) -> int:
     return min(2 * size, 40) if size <= 32 else 32
 
 
-def _default_sparsity(size: int, cube: Cube | None) -> int:
+def _default_sparsity(size: int, cube: Input) -> int:
     if 16 <= size <= 32:
         return size // 3
     # A planted dictionary cannot be found from samples that fill their space.

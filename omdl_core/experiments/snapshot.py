@@ -1,7 +1,7 @@
 """A run at one moment. Nothing in it changes afterwards, so any thread may draw or score it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -10,7 +10,9 @@ from omdl_core.coding import sparse_code
 from omdl_core.coding.codes import BlockCodes
 from omdl_core.data.cube import Cube
 from omdl_core.data.patches import PatchStream
+from omdl_core.data.samples import Samples
 from omdl_core.data.stream import Batch, Stream
+from omdl_core.experiments.designs import Designs
 from omdl_core.experiments.history import History
 from omdl_core.experiments.settings import SEARCH_SETTINGS, Settings, picked
 from omdl_core.experiments.sizes import Sizes
@@ -47,7 +49,9 @@ class Snapshot:
     changes
         The mid-run changes so far.
     cube
-        The scene, without the noise of ``scene_snr``. None on a synthetic stream.
+        The scene, without the noise of ``scene_snr``. None where the run has no scene.
+    data
+        The ready-made samples that the run learns from, as ``data.array``; or else None.
     """
 
     settings: Settings
@@ -57,6 +61,7 @@ class Snapshot:
     designs: Mapping[str, SensingDesign]
     changes: tuple[Change, ...]
     cube: Cube | None
+    data: Samples | None
     _source: Source
     _history: History
 
@@ -77,6 +82,11 @@ class Snapshot:
     def references(self) -> Mapping[str, list[Floats]]:
         """Dictionaries to compare with: ``true``, or ``dct`` and where it applies ``dct_pca``."""
         return self._source.references(self.n_samples)
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        """`curves` as one array for each column, with no need for pandas."""
+        return {name: column.copy() for name, column in self._history.columns.items()}
 
     @property
     def curves(self) -> "pd.DataFrame":
@@ -104,10 +114,30 @@ class Snapshot:
 
     def recover(self, X: ArrayLike, target: str | None = None) -> Floats:
         """Measure each sample by the run's scheme, or another in ``designs``, and recover it."""
-        settings = self.settings
-        if not self.designs:
-            raise ValueError("there is nothing to recover from: this run has sensing off")
-        design = self.designs[as_choice(target or settings.target, "target", self.designs)]
+        settings, design = self.settings, self._design(target)
         snr, sparsity = settings.measurement_snr, self.sizes.sparsity
         Y, limits = design.measure(X, snr, settings.seed), picked(settings, SEARCH_SETTINGS)
         return design.recover(Y, self.dictionaries, sparsity, settings.decoder, snr=snr, **limits)
+
+    def recovered_codes(self, Y: ArrayLike, target: str | None = None) -> BlockCodes:
+        """The sparse decoder's codes for measurements ``Y``, on the run's dictionaries."""
+        snr = self.settings.measurement_snr
+        return self._design(target).codes(Y, self.dictionaries, self.sizes.sparsity, snr=snr)
+
+    def _design(self, target: str | None) -> SensingDesign:
+        if not self.designs:
+            raise ValueError("there is nothing to recover from: this run has sensing off")
+        return self.designs[as_choice(target or self.settings.target, "target", self.designs)]
+
+
+def source_of(snapshot: Snapshot) -> Source:
+    return snapshot._source  # noqa: SLF001
+
+
+def in_a_race(snapshot: Snapshot) -> Snapshot:
+    """The snapshot with every scheme in its ``designs``, each as it would be if it were chosen."""
+    if not isinstance(snapshot.designs, Designs):
+        return snapshot
+    settings = snapshot.settings.replace(race=True)
+    designs = Designs(settings, snapshot.sizes, snapshot.designs.basis)
+    return replace(snapshot, settings=settings, designs=designs)

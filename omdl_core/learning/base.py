@@ -15,7 +15,13 @@ from omdl_core.coding.codes import BlockCodes, as_codes
 from omdl_core.coding.limits import SearchLimits
 from omdl_core.data.cube import Cube
 from omdl_core.learning.archive import File, explained, write_arrays
-from omdl_core.learning.model_format import LEARNER_NAMES, SavedModel, from_arrays, to_arrays
+from omdl_core.learning.model_format import (
+    LEARNER_NAMES,
+    Arrays,
+    SavedModel,
+    from_arrays,
+    to_arrays,
+)
 from omdl_core.metrics import nrmse
 from omdl_core.parts import NAME
 from omdl_core.tensor import Floats
@@ -208,10 +214,14 @@ def write_model(model: DictionaryModel, file: File, notes: Mapping[str, Any] | N
     """Write a model to a path, atomically, or to a binary file. ``notes`` must suit JSON."""
     check_is_fitted(model)
     with explained("save", file, "write"):
-        arrays = to_arrays(model._saved(), {} if notes is None else notes)  # noqa: SLF001
-        # Never replace a good file by one that would not load.
-        load_into(_learner_class(model)(), from_arrays(arrays)[0])
-        write_arrays(file, arrays)
+        write_arrays(file, model_arrays(model, {} if notes is None else notes))
+
+
+def model_arrays(model: DictionaryModel, notes: Mapping[str, Any]) -> Arrays:
+    """What a model file holds. It is read back, so that no good file is replaced by a bad one."""
+    arrays = to_arrays(model._saved(), notes)  # noqa: SLF001
+    load_into(_learner_class(model)(), from_arrays(arrays)[0])
+    return arrays
 
 
 def load_into(model: DictionaryModel, saved: SavedModel) -> None:

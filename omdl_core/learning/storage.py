@@ -5,7 +5,7 @@ import warnings
 from omdl_core.coding import CODERS
 from omdl_core.learning.archive import File, array_names, explained, read_arrays
 from omdl_core.learning.base import load_into, write_model
-from omdl_core.learning.model_format import Json, from_arrays
+from omdl_core.learning.model_format import Arrays, Json, from_arrays
 from omdl_core.learning.online import OMDL
 from omdl_core.learning.tksvd import TKSVD
 from omdl_core.learning.tmod import TMOD
@@ -48,15 +48,20 @@ def load_model(path: File) -> OMDL | TMOD | TKSVD:
 def read_model(file: File) -> tuple[OMDL | TMOD | TKSVD, Json]:
     """The model at a path or in a binary file, and the notes that were written with it."""
     with explained("load", file, "read"):
-        saved, notes = from_arrays(read_arrays(file))
-        model = LEARNERS[saved.learner]()
-        load_into(model, saved)
+        model, notes = model_from_arrays(read_arrays(file))
     if model.coder not in CODERS:
         warnings.warn(
             f"this model's coder, {model.coder!r}, is not registered. Its atoms are open. To code "
             "or learn with them, register that coder or set another",
             stacklevel=3,
         )
+    return model, notes
+
+
+def model_from_arrays(arrays: Arrays) -> tuple[OMDL | TMOD | TKSVD, Json]:
+    saved, notes = from_arrays(arrays)
+    model = LEARNERS[saved.learner]()
+    load_into(model, saved)
     return model, notes
 
 

@@ -1,3 +1,5 @@
+from copy import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -6,6 +8,8 @@ from pandas.testing import assert_frame_equal
 from omdl_core import OMDL, Run, Settings, SyntheticStream, nrmse
 from omdl_core.experiments.baselines import BASELINES, baseline_error
 from omdl_core.experiments.history import MOST_POINTS, History
+from omdl_core.experiments.run import pack_run, start_of, unpack_run, unrecorded
+from omdl_core.experiments.scoring import one_score
 
 SYNTHETIC = Settings(source="synthetic", sparsity=3)
 
@@ -84,6 +88,55 @@ def test_a_live_change_keeps_the_dictionary_and_shows_at_once(change, score):
     assert after.changes == ((100, change),)
     earlier, later = after.curves[score].iloc[-2:]
     assert earlier != pytest.approx(later, rel=0.01)
+
+
+def assert_same_runs(ours, theirs):
+    ours, theirs = ours.snapshot(), theirs.snapshot()
+    assert (ours.settings, ours.changes) == (theirs.settings, theirs.changes)
+    assert_same_dictionaries(ours.dictionaries, theirs.dictionaries)
+    assert_frame_equal(ours.curves, theirs.curves, check_exact=True)
+
+
+def test_a_run_goes_back_to_exactly_where_it_stood():
+    run, earlier = Run(SYNTHETIC), []
+    for count, change in [(0, {"snr": 10}), (25, {"sensing": False}), (7, {"sensing": True})]:
+        run.advance(count)
+        run.change(**change)
+        earlier.append(copy(run))
+        run.advance(4)
+        earlier.append(copy(run))
+    for then in earlier:
+        assert_same_runs(run.at(then.n_samples), then)
+    assert_same_runs(start_of(run), Run(SYNTHETIC))
+    later = Run(SYNTHETIC, model=run.model)
+    for n in (later.earliest - 1, later.n_samples + 1):
+        with pytest.raises(ValueError, match="from 44 to 44"):
+            later.at(n)
+
+
+def test_changes_at_one_sample_merge():
+    dragged, direct = Run(SYNTHETIC), Run(SYNTHETIC)
+    dragged.advance(25)
+    for change in {"sparsity": 2}, {"sensing": False}, {"sparsity": 1}, {"sensing": True}:
+        dragged.change(**change)
+    direct.advance(25)
+    assert direct.change(sparsity=1).changes == ((25, {"sparsity": 1}),)
+    assert_same_runs(dragged, direct)
+
+
+def test_a_packed_run_is_small_and_carries_on():
+    run = Run(Settings(shape=(4, 4, 8), scene_snr=10))
+    cube = run.advance(25).cube
+    packed = pack_run(run)
+    assert len(packed) < 200_000
+    twin, quiet = unpack_run(packed, cube), unrecorded(run)
+    for each in (run, twin, quiet):
+        each.advance(30)
+    assert_same_runs(run, twin)
+    assert quiet.score() == run.score()
+    assert not quiet.snapshot().columns
+    for name in ("nrmse", "recovery", "nrmse_dct"):
+        assert one_score(run.snapshot(), name) == pytest.approx(run.score()[name], rel=1e-9)
 
 
 def test_a_refused_change_leaves_the_run_as_it_was():

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from omdl_core import Cube, Run, Settings, load_model, load_run, open_cube
 from omdl_core.data.cube import metadata_of
 from omdl_core.data.georeference import Georeference
-from omdl_core.experiments import run_file
+from omdl_core.experiments import run_file, run_input
 
 SMALL = Settings(shape=(4, 4, 5), n_atoms=6, sparsity=2, n_held_out=4, design_every=7)
 VALUES = np.random.default_rng(0).random((20, 20, 5))
@@ -30,7 +30,7 @@ def assert_carry_on_alike(run, loaded):
     assert (ours.settings, ours.changes) == (theirs.settings, theirs.changes)
     pd.testing.assert_frame_equal(ours.curves, theirs.curves, check_exact=True)
     for target, design in theirs.designs.items():
-        assert_array_equal(ours.designs[target].projections_[2], design.projections_[2])
+        assert_array_equal(ours.designs[target].projections_[1], design.projections_[1])
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,42 @@ def test_a_loaded_run_carries_on_as_an_unbroken_one(changes, cube):
     run.advance(8)
     run.save("run.npz")
     assert load_model("run.npz").n_samples_seen_ == 17
+    assert_carry_on_alike(run.at(11), load_run("run.npz").at(11))
     assert_carry_on_alike(run, load_run("run.npz"))
+
+
+def test_a_change_at_the_saved_sample_can_still_be_taken_back():
+    run = Run(SMALL.replace(source="synthetic"))
+    run.advance(9)
+    untouched = copy(run)
+    run.change(forgetting=0.8, sensing=False)
+    run.save("run.npz")
+    assert load_model("run.npz").forgetting == 0.8
+    loaded = load_run("run.npz")
+    assert_carry_on_alike(run, copy(loaded))
+    loaded.change(forgetting=0.99, sensing=True)
+    assert_carry_on_alike(untouched, loaded)
+
+
+def test_ready_made_samples_are_held_or_found_again():
+    settings = SMALL.replace(shape=None)
+    for run in (
+        Run(settings, data=VALUES),
+        Run(settings.replace(source="scene.npy", axes="samples")),
+    ):
+        run.advance(9)
+        run.save("run.npz")
+        with pytest.raises(ValueError, match="not the data that it learned from"):
+            load_run("run.npz", data=VALUES + 1)
+        assert_carry_on_alike(run, load_run("run.npz"))
+
+
+def test_a_run_saved_without_paths_names_no_folder(tmp_path, monkeypatch):
+    Run(SMALL.replace(source=str(tmp_path / "scene.npy"))).save("run.npz", paths=False)
+    with np.load("run.npz") as file:
+        assert not [name for name in file if tmp_path.name in str(file[name])]
+    monkeypatch.chdir(tmp_path.parent)
+    assert load_run(tmp_path / "run.npz").settings.source == "scene.npy"
 
 
 def test_a_copy_carries_on_by_itself():
@@ -70,7 +105,7 @@ def test_a_scene_is_found_again_and_a_changed_one_is_refused(tmp_path, monkeypat
 
 
 def test_a_large_array_is_not_held_and_must_be_given(monkeypatch):
-    monkeypatch.setattr(run_file, "MOST_HELD_VALUES", 100)
+    monkeypatch.setattr(run_input, "MOST_HELD_VALUES", 100)
     Run(SMALL.replace(sensing=False), cube=Cube(VALUES)).save(file := io.BytesIO())
     assert not run_file.saved_scene(file)[1]
     with pytest.raises(ValueError, match="pass it as cube"):
@@ -93,10 +128,17 @@ def test_a_run_never_replaces_its_scene():
         (lambda arrays, header: header.pop("curves"), "damaged"),
         (lambda arrays, header: header.update(changes=[[1, {"sparsity": "x"}]]), "sparsity must"),
         (lambda arrays, header: header["settings"].update(n_atoms="7"), "these settings need"),
+        (lambda arrays, header: header["start"]["settings"].update(seed="7"), "cannot change"),
+        (lambda arrays, header: header.update(changes=[[5, {"sparsity": "2"}]]), "do not lead"),
+        (lambda arrays, header: arrays.pop("design_atoms_0"), "design_atoms_0 is missing"),
+        (lambda arrays, header: arrays.pop("design_scatter_1"), "design_scatter_1 is missing"),
+        (lambda arrays, header: arrays["design_recent"].fill(np.nan), "design_recent must"),
     ],
 )
 def test_a_damaged_file_is_refused_with_its_cause(edit, cause):
-    Run(SMALL.replace(source="synthetic", sensing=False)).save("run.npz")
+    run = Run(SMALL.replace(source="synthetic"))
+    run.advance(2)
+    run.save("run.npz")
     with np.load("run.npz") as file:
         arrays = dict(file)
     edit(arrays, header := json.loads(arrays["run"].item()))

@@ -114,8 +114,15 @@ def test_a_saved_run_keeps_its_curves_and_carries_on(expected, record):
         (30, {"forgetting": 0.9})
     ]
     assert_array_equal(run.snapshot().curves[record.SCORES], expected["curves"])
+    with np.load("run.npz") as file:
+        assert_array_equal(run.snapshot().designs["etf"].projections_[0], file["design_etf_0"])
+    saved_at = run.n_samples
     run.advance(5)
     assert_allclose([run.score()[name] for name in record.SCORES], expected["scores"], rtol=0.02)
+    run.save("again.npz")
+    again = load_run("again.npz")
+    assert (again.earliest, again.score()) == (saved_at, run.score())
+    assert_array_equal(again.at(saved_at).snapshot().curves[record.SCORES], expected["curves"])
 
 
 def test_a_saved_synthetic_run_keeps_its_curves_and_learns_as_a_new_one(release):

@@ -1,12 +1,9 @@
-"""The designs that a run keeps: what they gain over a random Φ, and how they are saved."""
+"""The designs that a run keeps: what they gain over a random Φ."""
 
 import numpy as np
 import pytest
 
 from omdl_core import Run, Settings
-from omdl_core.experiments.designs import designs_as_arrays, designs_from_arrays
-
-SMALL = Settings(source="synthetic", shape=(4, 5, 6), race=True, score_every=0)
 
 
 def scores_after(samples, **settings):
@@ -43,24 +40,23 @@ def test_the_papers_scheme_is_ahead_of_random_on_planted_atoms():
     assert scores["recovery"] < 0.8 * scores["recovery_random"]
 
 
-def test_designs_come_back_from_their_arrays():
-    snapshot = Run(SMALL).advance(45)
-    X, arrays = snapshot.held_out().samples, designs_as_arrays(snapshot.designs)
-    loaded = designs_from_arrays(SMALL, snapshot.sizes, arrays)
-    assert list(loaded) == list(snapshot.designs)
-    for ours, theirs in zip(loaded.values(), snapshot.designs.values(), strict=True):
-        recovered = [
-            each.update(snapshot.dictionaries, X).recover(each.measure(X), snapshot.dictionaries, 2)
-            for each in (ours, theirs)
-        ]
-        np.testing.assert_array_equal(*recovered)
+@pytest.mark.parametrize("source", ["synthetic", "indian-pines"])
+def test_touching_a_sensing_control_changes_nothing_by_itself(source):
+    settings = Settings(source=source, shape=(8, 8, 12), score_every=0)
+    run, untouched = Run(settings), Run(settings.replace(race=True))
+    run.advance(45)
+    run.change(target="energy", n_measurements=3)
+    run.advance(3)
+    run.change(target="etf", n_measurements=None)
+    untouched.advance(48)
+    racers = {name: value for name, value in untouched.score().items() if "race" in name}
+    assert run.score()["recovery"] == racers["race_etf"]
+    untouched.change(target="identity")
+    assert racers.items() <= untouched.score().items()
 
 
-@pytest.mark.parametrize("name", ["design_etf_1", "design_scatter_0", "design_recent"])
-def test_a_damaged_array_is_named(name):
-    snapshot = Run(SMALL).snapshot()
-    others = designs_as_arrays(snapshot.designs)
-    array = others.pop(name)
-    for damaged in ({}, {name: array[..., 1:]}, {name: array * np.nan}, {name: array.astype(str)}):
-        with pytest.raises(ValueError, match=name):
-            designs_from_arrays(SMALL, snapshot.sizes, others | damaged)
+def test_the_decoders_codes_rebuild_what_it_recovers():
+    snapshot = Run(Settings(shape=(6, 6, 40), score_every=0)).advance(25)
+    X = snapshot.held_out(5).samples
+    codes = snapshot.recovered_codes(snapshot.designs["etf"].measure(X))
+    np.testing.assert_allclose(codes.reconstruct(snapshot.dictionaries), snapshot.recover(X))

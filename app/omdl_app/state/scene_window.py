@@ -14,7 +14,7 @@ from omdl_core.experiments.cost import coding_seconds, decoding_seconds
 from omdl_core.experiments.settings import SENSING_SETTINGS
 from omdl_core.experiments.sizes import Sizes
 from omdl_core.experiments.snapshot import Snapshot
-from omdl_core.experiments.sources import Scene
+from omdl_core.experiments.sources import open_source
 from omdl_core.tensor import Floats, Indices
 
 Window = tuple[slice, slice]
@@ -174,7 +174,7 @@ class SceneWindow:
 
 def first_look(settings: Settings, sizes: Sizes, cube: Cube, band: int) -> tuple[Floats, Floats]:
     """One good band, clean and as a run will see it. Nothing needs to be compiled for this."""
-    stream = Scene(settings, sizes, cube).stream
+    stream = open_source(settings, sizes, cube).stream
     place = *_window(cube, stream.held_out_region), int(np.flatnonzero(cube.good_bands)[band])
     return cube[place], stream.cube[place]
 

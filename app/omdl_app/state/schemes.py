@@ -1,10 +1,7 @@
 """Every sensing scheme, scored on one run's dictionaries as they stand."""
 
-from dataclasses import replace
-
-from omdl_core.experiments.designs import settled_designs
 from omdl_core.experiments.scoring import truth_of
-from omdl_core.experiments.snapshot import Snapshot
+from omdl_core.experiments.snapshot import Snapshot, in_a_race
 from omdl_core.metrics import nrmse
 
 
@@ -13,15 +10,10 @@ def scheme_errors(snapshot: Snapshot) -> tuple[dict[str, float], float]:
 
     A scheme that the run is not using is designed here, as it would be if it were chosen now.
     """
-    settings, designs = snapshot.settings, snapshot.designs
-    if not settings.race:
-        samples = snapshot.stream.take(snapshot.n_samples, 0).samples
-        everyone = settled_designs(
-            settings.replace(race=True), snapshot.sizes, snapshot.dictionaries, designs, samples
-        )
-        designs = {**everyone, **designs}
-    racing, batch = replace(snapshot, designs=designs), snapshot.held_out()
+    racing, batch = in_a_race(snapshot), snapshot.held_out()
     truth = truth_of(snapshot, batch)
-    errors = {target: nrmse(truth, racing.recover(batch.samples, target)) for target in designs}
+    errors = {
+        target: nrmse(truth, racing.recover(batch.samples, target)) for target in racing.designs
+    }
     ranked = dict(sorted(errors.items(), key=lambda each: each[1]))
     return ranked, nrmse(truth, snapshot.reconstruct(batch.samples))

@@ -28,6 +28,10 @@ EXACT = 1e-6
 
 
 def sparse_decoder(Y: Floats, problem: Problem) -> Floats:
+    return _synthesis(sparse_codes(Y, problem), problem)
+
+
+def sparse_codes(Y: Floats, problem: Problem) -> BlockCodes:
     noise = problem.noise
     problem = replace(problem, noise=max(noise, LEAST_NOISE))
     if problem.memory is None:
@@ -36,22 +40,27 @@ def sparse_decoder(Y: Floats, problem: Problem) -> Floats:
     known = problem.memory.recent
     trial = multilinear(known, problem.projections)
     trial = with_noise(trial, noise, np.random.default_rng(0))
+    misses = [norms(known - _synthesis(route(trial, problem), problem)) for route in routes]
     # A product, since one odd sample could outweigh the others in a sum.
-    errors = [divide(norms(known - route(trial, problem)), norms(known)).prod() for route in routes]
-    return routes[np.argmin(errors)](Y, problem)
+    return routes[np.argmin(divide(np.array(misses), norms(known)).prod(axis=1))](Y, problem)
 
 
-def _without_samples(Y: Floats, problem: Problem) -> Floats:
+def _without_samples(Y: Floats, problem: Problem) -> BlockCodes:
     """Take a level sample to be a smooth image, unless a block explains it exactly."""
-    X, level = _from_measurements(Y, problem), looks_level(Y, problem.projections)
+    codes, level = _from_measurements(Y, problem), looks_level(Y, problem.projections)
     if any(size > S for S, size in zip(problem.sparsity, Y.shape[1:], strict=True)):
-        level &= norms(Y - multilinear(X, problem.projections)) > EXACT * norms(Y)
+        again = multilinear(_synthesis(codes, problem), problem.projections)
+        level &= norms(Y - again) > EXACT * norms(Y)
     if level.any():
-        X[level] = _from_linear_guess(Y[level], problem, list(map(smooth_scatter, X.shape[1:])))
-    return X
+        scatters = [smooth_scatter(len(Psi)) for Psi in problem.dictionaries]
+        smooth = _from_linear_guess(Y[level], problem, scatters)
+        codes.values[level] = smooth.values
+        for support, better in zip(codes.supports, smooth.supports, strict=True):
+            support[level] = better
+    return codes
 
 
-def _from_measurements(Y: Floats, problem: Problem) -> Floats:
+def _from_measurements(Y: Floats, problem: Problem) -> BlockCodes:
     """Choose each mode's atoms over ``Θₙ = ΦₙΨₙ``, then fit the core with shrinkage."""
     whiteners = [_whitener(Phi) for Phi in problem.projections]
     Y = multilinear(Y, whiteners)
@@ -65,10 +74,10 @@ def _from_measurements(Y: Floats, problem: Problem) -> Floats:
             likely = atom_variances(unfold(Y, mode), Thetas[mode])
             supports[mode] = np.argsort(-likely, axis=1, kind="stable")[:, :S]
             variances[mode] = np.take_along_axis(likely, supports[mode], axis=1)
-    return _synthesis(shrunk_codes(Y, Thetas, supports, variances), problem)
+    return shrunk_codes(Y, Thetas, supports, variances)
 
 
-def _from_linear_guess(Y: Floats, problem: Problem, scatters: Sequence[Floats]) -> Floats:
+def _from_linear_guess(Y: Floats, problem: Problem, scatters: Sequence[Floats]) -> BlockCodes:
     """Code the linear decoder's guess over Ψ, as if it were the sample."""
     cores, factors = linear_factors(Y, problem, scatters)
     Psis = list(problem.dictionaries)
@@ -77,8 +86,7 @@ def _from_linear_guess(Y: Floats, problem: Problem, scatters: Sequence[Floats]) 
             # Only the atoms' span counts, and in a long mode that is far smaller.
             span, Psis[mode] = np.linalg.qr(Psi)
             factors[mode] = span.T @ factors[mode]
-    codes = CODERS["subspace"](multilinear(cores, factors), Psis, problem.sparsity, problem.limits)
-    return _synthesis(codes, problem)
+    return CODERS["subspace"](multilinear(cores, factors), Psis, problem.sparsity, problem.limits)
 
 
 def _whitener(Phi: Floats) -> Floats:
