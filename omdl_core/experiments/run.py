@@ -284,6 +284,11 @@ def start_of(run: Run) -> Run:
     return copy(run)._begin()  # noqa: SLF001
 
 
+def first_settings(run: Run) -> Settings:
+    """The settings at ``run.earliest``, before any change made since."""
+    return run._start.settings  # noqa: SLF001
+
+
 def unrecorded(run: Run) -> Run:
     """A copy that learns exactly as the run would, but has no curves, and scores only if asked."""
     return run._with_states(  # noqa: SLF001

@@ -10,6 +10,7 @@ from omdl_core.coding.codes import BlockCodes, as_codes, unchecked_codes
 from omdl_core.coding.subspace import code
 from omdl_core.learning.online import OMDL, standing
 from omdl_core.learning.update import STEPS, State, update
+from omdl_core.tensor import Floats
 from omdl_core.validation import as_samples
 
 
@@ -54,3 +55,9 @@ def replay(model: OMDL, sample: ArrayLike, codes: BlockCodes | None = None) -> R
     supports = [each[0] for each in codes.supports]
     after = update(before, samples[0], supports, codes.values[0], forgetting, STEPS[recipe.rule])
     return Replay(codes, forgetting, before, after)
+
+
+def usage(model: OMDL) -> list[Floats]:
+    """For each mode, how much each atom was used on the samples that the model remembers."""
+    progress = model._progress  # noqa: SLF001
+    return [progress.mode(n).R.diagonal().copy() for n in range(len(progress.shape))]
