@@ -11,6 +11,7 @@ from .experiments.run import load_run as load_run
 from .experiments.settings import Settings as Settings
 from .experiments.studies import run_study as run_study
 from .experiments.sweeps import sweep as sweep
+from .experiments.tuning import tune as tune
 from .io.opening import open_cube as open_cube
 from .io.saving import save_cube as save_cube
 from .learning.online import OMDL as OMDL

@@ -75,7 +75,7 @@ class Run:
         model: OMDL | None = None,
     ) -> None:
         settings = Settings() if settings is None else as_settings(settings)
-        given = _given(cube, data)
+        given = given_input(cube, data)
         self._own_input = given is not None
         self._input = input_of(settings) if given is None else given
         self._start = starting_state(settings, self._input, model)
@@ -273,7 +273,7 @@ def load_run(
     >>> load_run(file).advance(5).n_samples
     15
     """
-    return Run.__new__(Run)._resume(read_run(path, _given(cube, data)))  # noqa: SLF001
+    return Run.__new__(Run)._resume(read_run(path, given_input(cube, data)))  # noqa: SLF001
 
 
 # What the package needs of a run, beyond what a run promises to its users.
@@ -328,7 +328,8 @@ def unpack_run(packed: bytes, given: Input) -> Run:
     return Unpacker(io.BytesIO(packed)).load()
 
 
-def _given(cube: Cube | None, data: ArrayLike | Samples | None) -> Input:
+def given_input(cube: Cube | None, data: ArrayLike | Samples | None) -> Input:
+    """Check the two arguments."""
     if data is None:
         return None if cube is None else as_cube(cube)
     if cube is not None:

@@ -24,7 +24,7 @@ def all_scores(snapshot: Snapshot) -> dict[str, float]:
 
     def errors(estimate: Floats) -> tuple[float, float]:
         first, second = np.split(estimate, [split])
-        return _error(snapshot, held_out, first), _error(snapshot, upcoming, second)
+        return error_on(snapshot, held_out, first), error_on(snapshot, upcoming, second)
 
     with on_one_thread():
         rebuilt, planted = snapshot.reconstruct(X), {}
@@ -54,9 +54,9 @@ def one_score(snapshot: Snapshot, name: str) -> float:
     schemes |= {f"race_{target}": target for target in snapshot.designs if snapshot.settings.race}
     with on_one_thread():
         if name == "nrmse":
-            return _error(snapshot, held_out, snapshot.reconstruct(held_out.samples))
+            return error_on(snapshot, held_out, snapshot.reconstruct(held_out.samples))
         if name in schemes:
-            return _error(snapshot, held_out, snapshot.recover(held_out.samples, schemes[name]))
+            return error_on(snapshot, held_out, snapshot.recover(held_out.samples, schemes[name]))
     scores = all_scores(snapshot)
     return scores[as_choice(name, "score", scores)]
 
@@ -66,7 +66,7 @@ def truth_of(snapshot: Snapshot, batch: Batch) -> Floats:
     return batch.samples if snapshot.cube is None or batch.clean is None else batch.clean
 
 
-def _error(snapshot: Snapshot, batch: Batch, estimate: Floats) -> float:
+def error_on(snapshot: Snapshot, batch: Batch, estimate: Floats) -> float:
     """`nrmse` without its costly checks and copies. It spoils ``estimate``."""
     truth = truth_of(snapshot, batch)
     sizes, residuals = norms(truth), norms(np.subtract(truth, estimate, out=estimate))
@@ -89,11 +89,11 @@ def _held_out_references(snapshot: Snapshot, batch: Batch) -> dict[str, float]:
 def _references(snapshot: Snapshot, batch: Batch) -> dict[str, float]:
     X = batch.samples
     scores = {
-        f"nrmse_{name}": _error(snapshot, batch, snapshot.reconstruct(X, dictionaries))
+        f"nrmse_{name}": error_on(snapshot, batch, snapshot.reconstruct(X, dictionaries))
         for name, dictionaries in snapshot.references.items()
     }
     if truth_of(snapshot, batch) is not X:
-        scores["nrmse_input"] = _error(snapshot, batch, X.copy())
+        scores["nrmse_input"] = error_on(snapshot, batch, X.copy())
     return scores
 
 

@@ -34,8 +34,13 @@ class Recipe(NamedTuple):
     def forgetting_at(self, times: Indices) -> Floats:
         """λ for each of these samples, counted from 0."""
         if self.warm_up:
-            return np.minimum(self.forgetting, 1 - 5 / (times + 10))
+            return np.minimum(self.forgetting, warm_up_limit(times))
         return np.full(len(times), self.forgetting)
+
+
+def warm_up_limit(times: int | Indices) -> float | Floats:
+    """The most that λ may be at these samples, so that a poor start is soon forgotten."""
+    return 1 - 5 / (times + 10)
 
 
 @dataclass

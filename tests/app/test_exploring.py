@@ -1,4 +1,4 @@
-"""The Explore view's sweeps, forecasts and verdicts, with no browser."""
+"""The Explore view's sweeps and forecasts, with no browser."""
 
 import io
 import os
@@ -6,52 +6,14 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import ttest_rel
 
 from omdl_app.state import exploring
-from omdl_app.state.cells import summarise, verdict
 from omdl_app.state.exploring import Exploration, forecast
 from omdl_app.state.sources import OpenFile
 from omdl_core import Run, Settings, indian_pines
 from omdl_core.experiments.query import row_settings
 
 SMALL = Settings(source="synthetic", shape=6, n_atoms=8, sparsity=2, sensing=False)
-
-
-def verdict_on(scores, score="nrmse"):
-    cells = []
-    for place, values in enumerate(scores):
-        rows = [{"trial": n, score: value, "error": None} for n, value in enumerate(values)]
-        group = [(row, Settings(seed=place)) for row in rows]
-        cells.append(summarise((place,), group, score))
-    return verdict(cells, score, ["seed"])
-
-
-def test_a_lead_is_clear_where_a_paired_test_says_so():
-    random, outcomes = np.random.default_rng(0), set()
-    for _ in range(40):
-        # Trials differ far more than settings do, so only pairing can see a lead.
-        scores = 5 + random.normal(0, 1, 4) + random.normal([[0], [0.02]], 0.01, (2, 4))
-        text = verdict_on(scores)
-        outcomes.add(clear := ttest_rel(*scores).pvalue < 0.05)
-        assert text.startswith(f"Best: seed {scores.mean(axis=1).argmin()},")
-        assert ("lead is clear" in text, "lead is not clear" in text) == (clear, not clear)
-    assert outcomes == {True, False}
-
-
-@pytest.mark.parametrize(
-    ("scores", "score", "words"),
-    [
-        ([[0.1, 0.11, 0.1], [0.9, 0.9, 0.9]], "found", "Best: seed 1, with 0.9. Its lead is clear"),
-        ([[1, 1, 1], [2, 2, 2], [0.5, 9, 4]], "nrmse", "do not set it apart from seed 2."),
-        ([[1, 2], [1, 2]], "nrmse", "not clear"),
-        ([[1], [2]], "nrmse", "One trial cannot tell"),
-        ([[np.nan, np.nan], [2, 3]], "nrmse", "Best: seed 1, with 2.5."),
-        ([[np.nan], [np.nan]], "recovery", "No run has this score"),
-    ],
-)
-def test_the_verdict_in_words(scores, score, words):
-    assert words in verdict_on(scores, score)
 
 
 def test_the_forecast_counts_the_runs_and_grows_with_them(open_tab):

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from click.testing import CliRunner
+from scipy.stats import ttest_rel
 
 from omdl_app.cli import main
+from omdl_core import Run, Settings, sweep
 
 
 def omdl_sweep(arguments, out, source="Synthetic"):
@@ -58,3 +60,27 @@ def test_only_force_replaces_a_foreign_file_and_nothing_replaces_the_scene(tmp_p
     assert len(pd.read_csv(out)) == 3
     assert "overwrite the input" in omdl_sweep("--force", scene, scene).stderr
     assert np.load(scene).shape == (20, 20, 4)
+
+
+def test_a_grid_is_judged_by_the_error_that_it_can_change(tmp_path):
+    grid = "--sensing --vary n_measurements=2,8 --trials 2 --n-held-out 8"
+    printed = omdl_sweep(grid, out := tmp_path / "t.csv").stdout
+    errors = pd.read_csv(out).pivot(index="trial", columns="n_measurements", values="recovery")
+    assert "Best: Iₙ 8," in printed
+    assert (
+        "({:.4f} to {:.4f})".format(*ttest_rel(errors[2], errors[8]).confidence_interval())
+        in printed
+    )
+    printed = omdl_sweep(f"{grid} --score nrmse", out).stdout
+    assert "no winner" in printed
+    assert "no effect on nrmse" in printed
+
+
+def test_a_file_of_samples_is_swept_as_the_array_is(tmp_path):
+    np.save(file := tmp_path / "samples.npy", X := np.random.default_rng(0).random((30, 4, 5)))
+    omdl_sweep("--axes samples --vary sparsity=1,2 --trials 1", out := tmp_path / "t.csv", file)
+    settings = Settings(sensing=False)
+    table = sweep(settings, {"sparsity": [1, 2]}, 1, 20, jobs=1, data=X)
+    (run := Run(settings.replace(sparsity=2), data=X)).advance(20)
+    assert pd.read_csv(out)["nrmse"].tolist() == pytest.approx(table["nrmse"].tolist())
+    assert table["nrmse"][1] == pytest.approx(run.score()["nrmse"])

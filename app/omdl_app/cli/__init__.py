@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-COMMANDS = ("serve", "restore", "info", "learn", "reconstruct", "sweep", "study")
+COMMANDS = ("serve", "restore", "info", "learn", "reconstruct", "sweep", "tune", "study")
 WITH_PARTS = ("serve", "learn", "reconstruct", "sweep", "tune", "replay")
 _SIGNS = {"−": "-", "–": "-", "×": "x", "·": "-", "≤": "<=", "≥": ">=", "→": "->", "°": " deg"}
 

@@ -11,12 +11,32 @@ import pandas as pd
 from omdl_app.cli.cubes import announce
 from omdl_app.cli.options import PATH, WHOLE_NUMBER, force_option, given_settings, setting_options
 from omdl_app.cli.workers import rows_with_progress, worker_options
-from omdl_core.experiments.settings import SETTINGS, Settings, known_name
-from omdl_core.experiments.sweeps import MOST_ROWS, Sweep
+from omdl_core.data.cube import Cube
+from omdl_core.experiments.settings import SETTINGS, Settings, as_texts, known_name, picked
+from omdl_core.experiments.sweeps import MOST_ROWS, Row, Sweep
+from omdl_core.experiments.sweeps.judging import Standings, cells_of, score_for
 from omdl_core.experiments.sweeps.table_file import check_table
 from omdl_core.experiments.value_types import Choice, Count, Number, Switch
+from omdl_core.validation import as_choice
 
 SHOWN = 10
+
+samples_option = click.option(
+    "--samples",
+    type=WHOLE_NUMBER,
+    default=1000,
+    metavar="N",
+    show_default=True,
+    help="Samples per run.",
+)
+score_option = click.option(
+    "--score",
+    metavar="NAME",
+    help="What to judge by.  [default: recovery if a sensing setting is varied, or else nrmse]",
+)
+held_out_option = click.option(
+    "--n-held-out", type=WHOLE_NUMBER, metavar="N", help="Samples to score on.  [default: 200]"
+)
 
 
 @click.command()
@@ -36,14 +56,8 @@ SHOWN = 10
     show_default=True,
     help="Seeds for each setting.",
 )
-@click.option(
-    "--samples",
-    type=WHOLE_NUMBER,
-    default=1000,
-    metavar="N",
-    show_default=True,
-    help="Samples per run.",
-)
+@samples_option
+@score_option
 @click.option(
     "--out",
     required=True,
@@ -52,15 +66,14 @@ SHOWN = 10
 )
 @force_option
 @worker_options
-@click.option(
-    "--n-held-out", type=WHOLE_NUMBER, metavar="N", help="Samples to score on.  [default: 200]"
-)
+@held_out_option
 @setting_options(leave_out=("n_held_out", "score_every"))
 def sweep(
     source: str,
     vary: tuple[str, ...],
     trials: int,
     samples: int,
+    score: str | None,
     out: Path,
     force: bool,
     jobs: int | None,
@@ -74,25 +87,29 @@ def sweep(
     omdl sweep synthetic --vary sparsity=2,3,4 --vary forgetting=0.9,0.99 --out table.csv
     """
     settings = Settings(source=source, **given_settings(options))
-    plan = Sweep(settings, _values(vary), trials, samples, held_out=n_held_out)
+    plan = Sweep(settings, varied_texts(vary), trials, samples, held_out=n_held_out)
+    if score is None and (score := score_for(plan.vary)) not in plan.score_names:
+        score = "nrmse"
+    as_choice(score, "--score", plan.score_names)
     check_table(out, plan, force)
     for scene in plan.measure.scenes.values():
-        if scene.cube is not None:
-            announce(scene.cube)
-    table = plan.table(rows_with_progress(plan, out, jobs, scheduler))
-    click.echo(_ranking(table, plan))
-    click.echo(f"{len(table)} rows are in {out}")
+        if isinstance(scene.input, Cube):
+            announce(scene.input)
+    rows = rows_with_progress(plan, out, jobs, scheduler)
+    click.echo(_ranking(rows, plan, score))
+    click.echo(f"{len(rows)} rows are in {out}")
 
 
-def _values(options: Sequence[str]) -> dict[str, list[str]]:
-    vary = {}
+def varied_texts(options: Sequence[str], bare: bool = False) -> dict[str, list[str]]:
+    """The values of each ``--vary``. If a name may be ``bare``, it has none."""
+    vary: dict[str, list[str]] = {}
     for option in options:
-        given, _, listed = option.partition("=")
-        if not listed or not all(values := _split(name := known_name(given), listed)):
-            raise ValueError(f"--vary needs a name and values, as in sparsity=2,3, not {option!r}")
-        if name in vary:
+        given, equals, listed = option.partition("=")
+        if (name := known_name(given)) in vary:
             raise ValueError(f"{name} is varied twice")
-        vary[name] = values
+        vary[name] = [] if bare and not equals else _split(name, listed)
+        if not all(vary[name]):
+            raise ValueError(f"--vary needs a name and values, as in sparsity=2,3, not {option!r}")
     return vary
 
 
@@ -103,17 +120,29 @@ def _split(name: str, listed: str) -> list[str]:
     (['2', '3x3x4'], ['2', '3'], ['a b.hdr'])
     """
     if isinstance(SETTINGS[name].kind, Choice | Count | Number | Switch):
-        listed = re.sub(r"(?<=\d)\s*[x×]\s*(?=\d)", "x", listed.strip().strip("[]{}"))
+        listed = re.sub(r"\s*:\s*", ":", listed.strip().strip("[]{}"))
+        listed = re.sub(r"(?<=\d)\s*[x×]\s*(?=\d)", "x", listed)
         if "," not in listed:
             return listed.replace(";", " ").split() or [""]
     return [value.strip() for value in listed.split(",")]
 
 
-def _ranking(table: pd.DataFrame, plan: Sweep) -> str:
-    """The best settings, each beside its references."""
-    scores = [name for name in plan.score_names if name.startswith(("nrmse", "recovery"))]
-    labels = list(plan.vary) or ["samples"]
-    means = table.dropna(subset="nrmse").groupby(labels, sort=False)[scores].mean()
-    best = means.sort_values("nrmse", kind="stable").head(SHOWN).map("{:.4f}".format)
-    title = f"Mean held-out errors, lowest first ({len(best)} of {len(means)} settings):"
-    return f"{title}\n{best.reset_index().to_string(index=False)}"
+def _ranking(rows: list[Row], plan: Sweep, score: str) -> str:
+    """The best settings, each beside its references, and how far it trails the first."""
+    standings = Standings(cells_of(rows, plan.vary, score), plan.vary, score, plan.samples)
+    errors = [name for name in plan.score_names if name.startswith(("nrmse", "recovery"))]
+    means = {
+        name: {cell.place: cell.mean for cell in cells_of(rows, plan.vary, name)}
+        for name in dict.fromkeys([score, *errors])
+    }
+    lines = []
+    for cell in standings.cells[:SHOWN]:
+        line = as_texts(picked(cell.settings, plan.vary))
+        line |= {name: f"{each[cell.place]:.4f}" for name, each in means.items()}
+        if plan.trials > 1 and len(standings.cells) > 1:
+            gap = "{:.4f} ({:.4f} to {:.4f})".format(*standings.gap(cell))
+            line["behind by (paired 95 % interval)"] = gap * bool(lines)
+        lines.append(line)
+    title = f"Held-out means, best {score} first ({len(lines)} of {len(standings.cells)} settings):"
+    table = [title, pd.DataFrame(lines).to_string(index=False)] * bool(lines)
+    return "\n".join([*table, standings.verdict, *standings.cautions])

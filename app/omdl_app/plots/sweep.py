@@ -10,12 +10,11 @@ from omdl_app.plots.axes import linear_axis
 from omdl_app.plots.colours import GREY, SERIES
 from omdl_app.plots.images import LEVELS, SEQUENTIAL, Scale, as_bytes
 from omdl_app.plots.style import new_figure, pane, put, set_range, set_ticks
-from omdl_app.state.cells import Cell
 from omdl_app.widgets.layout import column
 from omdl_app.widgets.text import LineKey
 from omdl_core.experiments.settings import SETTINGS, describe
+from omdl_core.experiments.sweeps.judging import Cell, Vary
 
-Vary = Mapping[str, Sequence[Any]]
 _COLUMNS = ("x", "y", "low", "high", "colour", "text_colour", "label", "settings", "result")
 _TOOLTIPS = [("settings", "@settings"), ("result", "@result")]
 

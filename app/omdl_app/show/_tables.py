@@ -9,12 +9,12 @@ from omdl_app.notebook.output import Output
 from omdl_app.plots.style import pane, restyle
 from omdl_app.plots.sweep import SweepCurves
 from omdl_app.show._figure import HEIGHT, WIDEST, as_instance, figure
-from omdl_app.state.cells import Cell, summarise
 from omdl_app.state.naming import strongest_reference
 from omdl_app.widgets.layout import column, row
-from omdl_core.experiments.query import row_settings
+from omdl_app.widgets.text import Text
 from omdl_core.experiments.settings import SETTINGS
 from omdl_core.experiments.studies import stored_table, study_named
+from omdl_core.experiments.sweeps.judging import Standings, asked_settings, cells_of, idle_caution
 from omdl_core.validation import as_choice
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def sweep(table: pd.DataFrame, x: str, by: str | None = None, *, score: str = "n
         A column of scores, such as ``"nrmse"``, ``"angle"`` or ``"recovery"``.
     """
     as_instance(table, pd.DataFrame, "table")
-    if table.empty or not {"settings", "trial", "error"} <= set(table):
+    if table.empty or not {"settings", "trial", "error", "samples"} <= set(table):
         raise ValueError("table must hold rows of a sweep")
     varied = [name for name in table if name in SETTINGS]
     names = [as_choice(x, "x", varied)]
@@ -44,21 +44,15 @@ def sweep(table: pd.DataFrame, x: str, by: str | None = None, *, score: str = "n
     if table.duplicated([*names, "trial"]).any():
         raise ValueError(f"the table varies more than {' and '.join(names)}: choose by, or filter")
 
-    records = table.assign(error=table["error"].astype("str").fillna("")).to_dict("records")
-    rows = [(record, row_settings(record)) for record in records]
-    vary = {name: list(dict.fromkeys(getattr(s, name) for _, s in rows)) for name in names}
-    groups: dict[tuple[int, ...], list[Any]] = {}
-    for each in rows:
-        place = tuple(vary[name].index(getattr(each[1], name)) for name in names)
-        groups.setdefault(place, []).append(each)
-
-    def cells(column: str) -> list[Cell]:
-        return [summarise(place, group, column) for place, group in sorted(groups.items())]
-
-    references = {label: cells(n) for n, label in strongest_reference(score, table).items()}
-    plot = SweepCurves(HEIGHT, on_pick=lambda cell: None)
-    plot.draw(cells(score), vary, "held-out NRMSE" if score == "nrmse" else score, references)
-    return figure(plot.layout)
+    rows: list[Any] = table.to_dict("records")
+    asked = list(map(asked_settings, rows))
+    vary = {name: list(dict.fromkeys(getattr(each, name) for each in asked)) for name in names}
+    strongest = strongest_reference(score, table)
+    references = {label: cells_of(rows, vary, name) for name, label in strongest.items()}
+    plot, cells = SweepCurves(HEIGHT, on_pick=lambda cell: None), cells_of(rows, vary, score)
+    plot.draw(cells, vary, "held-out NRMSE" if score == "nrmse" else score, references)
+    idle = Standings(cells, vary, score, rows[0]["samples"]).idle
+    return figure(plot.layout, *(Text(idle_caution(name, score), "warning") for name in idle))
 
 
 def study(name: str, table: pd.DataFrame | None = None) -> Viewable:

@@ -10,7 +10,6 @@ from typing import Any
 
 from joblib import cpu_count
 
-from omdl_app.state.cells import Cell, summarise
 from omdl_app.state.jobs import Task
 from omdl_app.state.session import Session
 from omdl_core import Settings
@@ -20,6 +19,7 @@ from omdl_core.experiments.settings import describe, picked
 from omdl_core.experiments.sizes import Sizes, resolve_sizes
 from omdl_core.experiments.sweeps import Row, Sweep, run_rows
 from omdl_core.experiments.sweeps.grid import HELD_OUT
+from omdl_core.experiments.sweeps.judging import Cell, cells_of
 from omdl_core.experiments.sweeps.table_file import as_csv
 
 Vary = Mapping[str, Sequence[Any]]
@@ -88,7 +88,6 @@ class Exploration:
             settings = settings.replace(source=str(file.path))
         self.plan = Sweep(settings, vary, trials, samples, cube=file.cube if file else None)
         self.rows: list[Row] = []
-        self._places: dict[str, tuple[tuple[int, ...], Settings]] = {}
         self._first_row_at: float | None = None
         self.task = Task(self._collect, _TURN)
 
@@ -112,11 +111,7 @@ class Exploration:
         return f"{text}, about {duration(left)} left"
 
     def cells(self, score: str) -> list[Cell]:
-        groups: dict[tuple[int, ...], list[tuple[Row, Settings]]] = {}
-        for row in self.plan.in_order(list(self.rows)):
-            place, settings = self._places[row["id"]]
-            groups.setdefault(place, []).append((row, settings))
-        return [summarise(place, group, score) for place, group in sorted(groups.items())]
+        return cells_of(list(self.rows), self.plan.vary, score)
 
     def table_file(self) -> bytes:
         """The rows so far, as ``omdl sweep`` writes them."""
@@ -129,7 +124,4 @@ class Exploration:
             self._first_row_at = self._first_row_at or time.monotonic()
             # The workers know a file by its path on the server, and a user only by its name.
             settings = row_settings(row).replace(source=self._source)
-            asked = settings.replace(seed=settings.seed - row["trial"])
-            place = tuple(values.index(getattr(asked, n)) for n, values in self.plan.vary.items())
-            self._places[row["id"]] = place, settings
             self.rows.append(row | {"settings": as_query(settings)})

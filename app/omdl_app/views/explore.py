@@ -6,7 +6,6 @@ from typing import Any
 import panel_material_ui as pmui
 
 from omdl_app.plots.sweep import SweepCurves, SweepMap
-from omdl_app.state.cells import Cell, best_cell, verdict
 from omdl_app.state.exploring import Exploration, Vary, duration, forecast
 from omdl_app.state.naming import strongest_reference
 from omdl_app.state.session import Session
@@ -16,6 +15,7 @@ from omdl_app.widgets.layout import button, card, column, row, select, text_box
 from omdl_app.widgets.text import Text
 from omdl_app.widgets.transfer import Saver
 from omdl_core.experiments.settings import READER_SETTINGS, SETTINGS
+from omdl_core.experiments.sweeps.judging import Cell, Standings
 from omdl_core.experiments.value_types import Choice, Count, Switch
 
 REDRAW_SECONDS = 0.3
@@ -126,10 +126,10 @@ class ExploreView(View):
         complete, cells = exploration.complete, exploration.cells(score)
         strongest = strongest_reference(score, exploration.plan.score_names)
         self._draw(cells, vary, {label: exploration.cells(n) for n, label in strongest.items()})
-        self._verdict.text = verdict(cells, score, vary) if complete else ""
+        self._verdict.text = Standings(cells, vary, score, 1).verdict if complete else ""
         self._progress.value = 100 * len(exploration.rows) / len(exploration.plan)
         self._cancel_button.disabled = task.finished
-        self._after[0].disabled = not complete or best_cell(cells, score) is None
+        self._after[0].disabled = not complete or not cells
         self._after[1].disabled = not cells
         errors = [each["error"] for each in exploration.rows if each["error"]]
         failed = f". {len(errors)} could not run: {errors[0]}" if errors else ""
@@ -182,7 +182,9 @@ class ExploreView(View):
 
     def _load_best(self) -> None:
         score = SCORES[self._score.value]
-        if self._exploration and (best := best_cell(self._exploration.cells(score), score)):
+        if self._exploration and (
+            best := Standings(self._exploration.cells(score), {}, score, 1).winner
+        ):
             self._load(best)
 
     def _load(self, cell: Cell) -> None:

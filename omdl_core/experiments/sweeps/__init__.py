@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import ArrayLike
+
 from omdl_core.data.cube import Cube
 from omdl_core.experiments.settings import Settings
 from omdl_core.experiments.sweeps.grid import MOST_ROWS, Sweep
@@ -27,6 +29,7 @@ def sweep(
     out: str | PathLike[str] | None = None,
     cube: Cube | None = None,
     held_out: int | None = None,
+    data: ArrayLike | None = None,
 ) -> "pd.DataFrame":
     """Run every combination of the values in ``vary``, and score each on held-out samples.
 
@@ -57,6 +60,8 @@ def sweep(
         A scene to learn from, in place of ``settings.source``.
     held_out
         How many samples to score on. By default 200, unless ``settings.n_held_out`` was changed.
+    data
+        Ready-made samples to learn from, as in `Run`.
 
     Examples
     --------
@@ -66,5 +71,5 @@ def sweep(
     >>> int(table.groupby("sparsity")["nrmse"].mean().idxmin())
     4
     """
-    plan = Sweep(settings, vary, trials, samples, cube=cube, held_out=held_out)
+    plan = Sweep(settings, vary, trials, samples, cube=cube, held_out=held_out, data=data)
     return plan.table(run_rows(plan, jobs=jobs, scheduler=scheduler, out=out))

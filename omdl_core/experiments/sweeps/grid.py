@@ -6,8 +6,13 @@ from itertools import islice, product
 from math import prod
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from omdl_core.data.cube import Cube
+from omdl_core.data.samples import Samples
+from omdl_core.experiments.designs import DESIGN_RULE
 from omdl_core.experiments.query import as_query
+from omdl_core.experiments.run import given_input
 from omdl_core.experiments.settings import (
     MOST_SEED,
     READER_SETTINGS,
@@ -17,7 +22,7 @@ from omdl_core.experiments.settings import (
     known_name,
     picked,
 )
-from omdl_core.experiments.sizes import MOST_HELD_OUT_VALUES, resolve_sizes, shortest
+from omdl_core.experiments.sizes import MOST_HELD_OUT_VALUES, Input, resolve_sizes, shortest
 from omdl_core.experiments.sweeps.measure import MeasureRun, score_names
 from omdl_core.experiments.sweeps.plan import Plan, PlannedRun, part_digests, task_id
 from omdl_core.experiments.sweeps.resuming import Cells, whole_cell
@@ -29,8 +34,6 @@ MOST_SAMPLES = 10**9
 HELD_OUT = 200
 # Part of each id. Raise it when a default changes, since a query leaves the defaults out.
 ID_FORMAT = 2
-# In rows with sensing, 2 stands for the design rule of version 0.2.0.
-SENSING_ID_FORMAT = 3
 
 _FIRST_SIGMA = (
     "Those rows were made with σ = 0, so the new rows use sigma=0 too. For each scheme's "
@@ -65,30 +68,32 @@ class Sweep(Plan):
         *,
         cube: Cube | None = None,
         held_out: int | None = None,
+        data: ArrayLike | Samples | None = None,
     ) -> None:
         settings = as_settings(settings)
         self.settings = settings if held_out is None else settings.replace(n_held_out=held_out)
-        self.vary = _checked(vary)
+        self.vary = checked_values(vary)
         self.trials = as_count(trials, "trials")
         self.samples = as_count(samples, "samples", 0, MOST_SAMPLES)
         if (count := self.trials * prod(map(len, self.vary.values()))) > MOST_ROWS:
             raise ValueError(f"this sweep has {count:,} rows, above the limit of {MOST_ROWS:,}")
-        if cube is not None and (clash := self.vary.keys() & {"source", *READER_SETTINGS}):
-            raise ValueError(f"{', '.join(sorted(clash))} cannot be varied when a cube is given")
+        given = given_input(cube, data)
+        if given is not None and (clash := self.vary.keys() & {"source", *READER_SETTINGS}):
+            raise ValueError(f"{', '.join(sorted(clash))} cannot be varied with a cube or data")
 
         grid = [
             self.settings.replace(**dict(zip(self.vary, values, strict=True)))
             for values in product(*self.vary.values())
         ]
         scenes = {
-            each: PortableScene(each, cube) for each in dict.fromkeys(map(scene_settings, grid))
+            each: PortableScene(each, given) for each in dict.fromkeys(map(scene_settings, grid))
         }
         self.measure = MeasureRun(scenes)
         self.inputs = tuple(path for each in scenes.values() for path in each.files)
         grid = [self._with_pinned_truth(each) for each in grid]
         chosen = held_out is not None or settings.n_held_out != Settings().n_held_out
         if not chosen and "n_held_out" not in self.vary:
-            grid = [self._with_enough_held_out(each) for each in grid]
+            grid = [with_enough_held_out(each, self.measure.scene(each).input) for each in grid]
         self._grid = grid
         self._older_ids: set[str] = set()
         self.score_names = (*self._possible_scores(), "seconds")
@@ -100,8 +105,8 @@ class Sweep(Plan):
         tasks = []
         for case in self._grid:
             settings = case.replace(seed=case.seed + trial)
-            varied = {name: _cell(case, name) for name in self.vary}
-            truth = {name: _cell(case, name) for name in pinned}
+            varied = {name: cell_of(case, name) for name in self.vary}
+            truth = {name: cell_of(case, name) for name in pinned}
             query, name = self._query_and_id(settings, trial)
             labels = {**varied, "trial": trial, **truth, "samples": self.samples, "settings": query}
             tasks.append(PlannedRun(name, labels, settings, self.samples))
@@ -135,7 +140,7 @@ class Sweep(Plan):
                 if name in self._older_ids:
                     return query, name
         query, scene = as_query(settings), self.measure.scene(settings).checksum
-        form = SENSING_ID_FORMAT if settings.sensing else ID_FORMAT
+        form = (ID_FORMAT, DESIGN_RULE) if settings.sensing else ID_FORMAT
         return query, task_id(form, query, self.samples, trial, scene, *part_digests(settings))
 
     def _older_names(self, settings: Settings, trial: int) -> dict[str, str]:
@@ -153,12 +158,12 @@ class Sweep(Plan):
         return {task_id(query, self.samples, trial, scene): query for scene in scenes}
 
     def _pins(self, name: str) -> bool:
-        synthetic = any(scene.cube is None for scene in self.measure.scenes.values())
+        synthetic = any(scene.input is None for scene in self.measure.scenes.values())
         return synthetic and name not in self.vary and not self.vary.keys().isdisjoint(_LEARNER)
 
     def _with_pinned_truth(self, case: Settings) -> Settings:
         loose = [name for name in _TRUTH if self._pins(name) and getattr(case, name) is None]
-        if not loose or self.measure.scene(case).cube is not None:
+        if not loose or self.measure.scene(case).input is not None:
             return case
         stream = picked(case, ("shape", *_TRUTH))
         base = picked(self.settings, _LEARNER)
@@ -169,19 +174,12 @@ class Sweep(Plan):
                 return case.replace(**{name: shortest(getattr(sizes, name)) for name in loose})
         return case
 
-    def _with_enough_held_out(self, case: Settings) -> Settings:
-        cube = self.measure.scene(case).cube
-        with suppress(ValueError):
-            fitting = MOST_HELD_OUT_VALUES // prod(resolve_sizes(case, cube).shape)
-            return case.replace(n_held_out=min(HELD_OUT, fitting))
-        return case
-
     def _possible_scores(self) -> list[str]:
         names, refusals = [], []
         for case in self._grid:
-            cube = self.measure.scene(case).cube
+            given = self.measure.scene(case).input
             try:
-                names += score_names(case, resolve_sizes(case, cube), cube)
+                names += score_names(case, resolve_sizes(case, given), given)
             except ValueError as error:
                 refusals.append(error)
         if not names:
@@ -189,7 +187,15 @@ class Sweep(Plan):
         return list(dict.fromkeys(names))
 
 
-def _checked(vary: Mapping[str, Iterable[Any]]) -> dict[str, tuple[Any, ...]]:
+def with_enough_held_out(case: Settings, given: Input) -> Settings:
+    """A run that is scored once can afford more held-out samples than a live one."""
+    with suppress(ValueError):
+        fitting = MOST_HELD_OUT_VALUES // prod(resolve_sizes(case, given).shape)
+        return case.replace(n_held_out=min(HELD_OUT, fitting))
+    return case
+
+
+def checked_values(vary: Mapping[str, Iterable[Any]]) -> dict[str, tuple[Any, ...]]:
     if not isinstance(vary, Mapping) or not all(isinstance(name, str) for name in vary):
         raise ValueError("vary must map the names of settings to lists of values")
     checked: dict[str, tuple[Any, ...]] = {}
@@ -214,6 +220,7 @@ def _without_sigma(case: Settings) -> Settings:
     return case.replace(sigma=0) if case.sensing else case
 
 
-def _cell(settings: Settings, name: str) -> Any:
+def cell_of(settings: Settings, name: str) -> Any:
+    """A setting's value, as a table holds it."""
     value = getattr(settings, name)
     return SETTINGS[name].write(value) if value is None or isinstance(value, tuple) else value
