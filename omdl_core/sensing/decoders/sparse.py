@@ -32,17 +32,28 @@ def sparse_decoder(Y: Floats, problem: Problem) -> Floats:
 
 
 def sparse_codes(Y: Floats, problem: Problem) -> BlockCodes:
-    noise = problem.noise
-    problem = replace(problem, noise=max(noise, LEAST_NOISE))
     if problem.memory is None:
-        return _without_samples(Y, problem)
-    routes = (_from_measurements, partial(_from_linear_guess, scatters=problem.memory.scatters))
-    known = problem.memory.recent
+        return _without_samples(Y, never_exact(problem))
+    if guess_wins(problem):
+        return _from_linear_guess(Y, never_exact(problem), problem.memory.scatters)
+    return _from_measurements(Y, never_exact(problem))
+
+
+def guess_wins(problem: Problem) -> bool:
+    """Whether coding the linear guess is the better route, on the design's latest samples."""
+    if problem.memory is None:
+        return False
+    known, wary = problem.memory.recent, never_exact(problem)
     trial = multilinear(known, problem.projections)
-    trial = with_noise(trial, noise, np.random.default_rng(0))
-    misses = [norms(known - _synthesis(route(trial, problem), problem)) for route in routes]
+    trial = with_noise(trial, problem.noise, np.random.default_rng(0))
+    routes = (_from_measurements, partial(_from_linear_guess, scatters=problem.memory.scatters))
+    misses = [norms(known - _synthesis(route(trial, wary), wary)) for route in routes]
     # A product, since one odd sample could outweigh the others in a sum.
-    return routes[np.argmin(divide(np.array(misses), norms(known)).prod(axis=1))](Y, problem)
+    return bool(np.argmin(divide(np.array(misses), norms(known)).prod(axis=1)))
+
+
+def never_exact(problem: Problem) -> Problem:
+    return replace(problem, noise=max(problem.noise, LEAST_NOISE))
 
 
 def _without_samples(Y: Floats, problem: Problem) -> BlockCodes:
