@@ -16,7 +16,7 @@ from omdl_app import show
 from omdl_app.plots.colours import BLUE, ORANGE
 from omdl_app.plots.images import SEQUENTIAL, as_bytes
 from omdl_app.plots.picture import ColourKey, Picture
-from omdl_app.plots.printing import printed
+from omdl_app.plots.printing import printed, printed_chart
 from omdl_app.plots.style import new_figure, pane
 from omdl_app.widgets.layout import column
 from omdl_app.widgets.swipe import Swipe
@@ -94,6 +94,25 @@ def test_lines_lie_at_their_values_on_a_log_scale():
         assert 1 < float(labels[tick].get("y")) - in_points < 4
     low, middle, high = (float(labels[tick].get("y")) for tick in ("0.01", "0.1", "1"))
     assert low - middle == pytest.approx(middle - high)
+
+
+def test_a_charts_description_is_drawn_at_its_values_with_its_gaps():
+    axis = {"start": 1, "end": 100, "log": True, "label": "up", "ticks": [[10, "ten"]]}
+    line = {"x": [1, 2, 3, 50, 100], "colour": BLUE, "dash": "", "width": 2, "alpha": 1}
+    spec = {
+        "x": axis | {"log": False, "ticks": [], "label": "across"},
+        "y": axis,
+        "lines": [line | {"y": [10, 10, None, 10, 10]}],
+        "marks": [[20, "Sₙ 8"]],
+        "legend": [[ORANGE, "6 3", "learned", "0.07"]],
+    }
+    root = ElementTree.fromstring(printed_chart(spec, "svg", title="Error"))
+    labels = {each.text: each for each in root.findall(".//{*}text")}
+    assert set(labels) == {"Error", "up", "across", "ten", "Sₙ 8", "learned: 0.07"}
+    picture = Image.open(io.BytesIO(printed_chart(spec, "png", title="Error"))).convert("RGB")
+    rows, columns = where(BLUE, np.asarray(picture))
+    assert 1 < float(labels["ten"].get("y")) - np.median(rows) * 72 / 600 < 4
+    assert len(set(columns)) / np.ptp(columns) == pytest.approx(51 / 99, abs=0.02)
 
 
 def test_nothing_runs_off_the_sheet():

@@ -2,7 +2,7 @@
 
 import io
 from base64 import b64decode
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -14,9 +14,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from PIL import Image
 
+from omdl_app.plots.colours import GREY
 from omdl_app.plots.picture import ColourKey, Picture
 from omdl_app.plots.printing import bokeh_figures
-from omdl_app.plots.printing.bokeh_figures import Bar, Key
+from omdl_app.plots.printing.bokeh_figures import POINTS, Bar, Key, line_style
 from omdl_app.widgets.swipe import Swipe
 from omdl_app.widgets.text import LineKey, Text
 
@@ -55,6 +56,13 @@ def tiles_in(layout: Any) -> list[Tile]:
     return tiles
 
 
+def chart_tiles(spec: Mapping[str, Any], title: str = "") -> list[Tile]:
+    if not spec.get("lines"):
+        return []
+    key = [_key_entry(*entry) for entry in spec["legend"]]
+    return [Tile(partial(_chart, spec), False, title, key=key)]
+
+
 def _visible_parts(layout: Any) -> Iterator[Any]:
     if getattr(layout, "visible", True):
         yield layout
@@ -69,6 +77,8 @@ def _tiles_of(part: Any) -> list[Tile]:
             return []
         draw, title = partial(bokeh_figures.draw, plot), plot.title.text if plot.title else ""
         return [Tile(draw, bokeh_figures.is_picture(plot), title, bar=bokeh_figures.bar(plot))]
+    if isinstance(spec := getattr(part, "spec", None), Mapping):
+        return chart_tiles(spec)
     if isinstance(part, Picture) and part.png:
         image = Image.open(io.BytesIO(b64decode(part.png.partition(",")[2]))).convert("RGBA")
         return [Tile(partial(_picture, np.asarray(image), part.outlines), True)]
@@ -83,6 +93,29 @@ def _tiles_of(part: Any) -> list[Tile]:
     return []
 
 
+def _chart(spec: Mapping[str, Any], axes: Axes) -> Key:
+    for line in spec["lines"]:
+        look = {
+            "color": line["colour"],
+            "alpha": line["alpha"],
+            "linewidth": POINTS * line["width"],
+        }
+        x, y = (np.array(line[name], float) for name in "xy")
+        axes.plot(x, y, linestyle=line_style(line["dash"]), **look)
+    for x, text in spec["marks"]:
+        axes.axvline(x, color=GREY, linestyle="dotted", linewidth=POINTS)
+        upright = {"rotation": 90, "ha": "right", "va": "top", "fontsize": "small"}
+        axes.text(x, 0.99, text, transform=axes.get_xaxis_transform(), clip_on=True, **upright)
+    for name, axis in zip("xy", (axes.xaxis, axes.yaxis), strict=True):
+        given = spec[name]
+        axes.set(**{f"{name}scale": "log" if given["log"] else "linear"})
+        axis.set_ticks([at for at, _ in given["ticks"]], [text for _, text in given["ticks"]])
+        axes.set(**{f"{name}lim": (given["start"], given["end"]), f"{name}label": given["label"]})
+    axes.minorticks_off()
+    axes.grid()
+    return []
+
+
 def _picture(image: np.ndarray, outlines: Sequence[Sequence[float]], axes: Axes) -> Key:
     rows, columns, _ = image.shape
     axes.imshow(image, extent=(0, columns, rows, 0))
@@ -93,5 +126,5 @@ def _picture(image: np.ndarray, outlines: Sequence[Sequence[float]], axes: Axes)
 
 
 def _key_entry(colour: str, dashes: str, name: str, value: str) -> tuple[Line2D, str]:
-    swatch = Line2D([], [], color=colour, linestyle=bokeh_figures.line_style(dashes))
+    swatch = Line2D([], [], color=colour, linestyle=line_style(dashes))
     return swatch, f"{name}: {value}" if value else name
