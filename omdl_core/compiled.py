@@ -4,25 +4,40 @@ Numba would compile a kernel again for each length of a tuple of matrices. So pe
 travel *packed*: one flat row each, in a single array, from which `matrix` cuts a view.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeVar, cast
 
-import numba
 import numpy as np
 
-from omdl_core.kernel_cache import KernelCache
+from omdl_core.kernel_cache import with_cache
 from omdl_core.tensor import Floats, Indices
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+PLAIN = ContextVar("plain", default=False)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, keep the result on disk, and release the GIL while running."""
     # Reordering sums lets loops vectorise; NaN and infinity keep their meaning.
     fastmath = {"reassoc", "contract", "nsz", "arcp"}
-    compiled: Any = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
-    compiled._cache = KernelCache(function)  # noqa: SLF001 (Numba has no public way to set it)
-    return cast(Function, compiled)
+    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
+    return cast(Function, with_cache(function, options))
+
+
+@contextmanager
+def plain_twins() -> Iterator[None]:
+    """Code and learn in plain NumPy, with no renewal, while the kernels are compiled elsewhere.
+
+    That is far slower, and the results differ a little: show them, but keep none, nor their run.
+    """
+    token = PLAIN.set(True)
+    try:
+        yield
+    finally:
+        PLAIN.reset(token)
 
 
 class ModeSizes(NamedTuple):

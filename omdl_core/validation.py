@@ -27,7 +27,8 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
     array = np.require(array, np.float64, ["C", "A", "W", "E"])
-    if array.size:
+    # One quick pass clears nearly every array. NaN fails the comparison.
+    if not np.vdot(array, array) <= LARGEST_VALUE**2:
         peak = max(array.max(), -array.min())
         if np.isnan(peak):
             raise ValueError(f"{name} holds NaN, first at {_first(np.isnan(array))}")

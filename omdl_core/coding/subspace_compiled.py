@@ -12,9 +12,11 @@ import numpy as np
 
 from omdl_core.coding.codes import BlockCodes, unchecked_codes
 from omdl_core.coding.limits import SearchLimits
+from omdl_core.coding.subspace import code
 from omdl_core.coding.support_compiled import EXCHANGES, code_mode
 from omdl_core.coding.top_space_compiled import scatter_root, top_space
 from omdl_core.compiled import (
+    PLAIN,
     ModeSizes,
     kernel,
     matrix,
@@ -32,12 +34,15 @@ def subspace_coder(
     samples: Floats, dictionaries: Sequence[Floats], sparsity: Sequence[int], limits: SearchLimits
 ) -> BlockCodes:
     """`subspace.code` for a stack of samples."""
+    if PLAIN.get() and len(samples):
+        chosen, values = zip(*(code(X, dictionaries, sparsity) for X in samples), strict=True)
+        return unchecked_codes(list(map(np.array, zip(*chosen, strict=True))), np.array(values))
     sizes = ModeSizes.of(dictionaries, sparsity)
     supports = np.zeros((len(samples), len(sparsity), max(sparsity)), dtype=np.intp)
     cores = np.empty((len(samples), sizes.S.prod()))
     flat = samples.reshape(len(samples), sizes.J.prod())
     spans, atoms = zip(*map(_within_span, dictionaries), strict=True)
-    _code_all(flat, pack(spans), pack(atoms), sizes, supports, cores)
+    code_all(flat, pack(spans), pack(atoms), sizes, supports, cores)
     return unchecked_codes(
         [supports[:, n, :S].copy() for n, S in enumerate(sparsity)], cores.reshape(-1, *sparsity)
     )
@@ -50,7 +55,7 @@ def _within_span(Psi: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _code_all(
+def code_all(
     samples: Floats,
     spans: Floats,
     atoms: Floats,

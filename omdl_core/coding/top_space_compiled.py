@@ -65,8 +65,7 @@ def top_space(root: Floats, S: int) -> tuple[Floats, Floats]:
     than a full decomposition at these sizes. It stops once a round gains less than `SETTLED` of the
     energy that is still outside the space.
     """
-    space = _strongest_rows(root, S)
-    projections = space @ root.T
+    space, projections = _strongest_rows(root, S)
     before, captured = 0.0, inner(projections, projections)
     for _ in range(MOST_ITERATIONS):
         if captured - before <= SETTLED * (1 - captured) or 1 - captured < 100 * ROUNDING:
@@ -79,25 +78,32 @@ def top_space(root: Floats, S: int) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _strongest_rows(root: Floats, S: int) -> Floats:
-    """Gram–Schmidt on the root's rows, always taking the one with the most energy left."""
+def _strongest_rows(root: Floats, S: int) -> tuple[Floats, Floats]:
+    """Gram–Schmidt on the root's rows, always taking the one with the most energy left.
+
+    Also returns ``space @ root.T``, which it finds on its way.
+    """
     rows, J = root.shape
-    left = root.copy()
-    space = np.zeros((S, J))
+    space, projections, left = np.zeros((S, J)), np.zeros((S, rows)), np.zeros(rows)
+    for i in range(rows):
+        left[i] = _dot(root, i, root, i)
     for s in range(S):
-        best, most = -1, ROUNDING
+        best = 0
         for i in range(rows):
-            energy = _dot(left, i, left, i)
-            if energy > most:
-                best, most = i, energy
-        if best < 0:
-            break
-        weight = 1 / np.sqrt(most)
+            if left[i] > left[best]:
+                best = i
         for j in range(J):
-            space[s, j] = weight * left[best, j]
+            space[s, j] = root[best, j]
+        for earlier in range(2 * s):  # twice, since most of a row may cancel
+            _project_out(space, s, space, earlier % s)
+        energy = _dot(space, s, space, s)
+        weight = 1 / np.sqrt(energy) if energy > ROUNDING else 0.0
+        for j in range(J):
+            space[s, j] *= weight
         for i in range(rows):
-            _project_out(left, i, space, s)
-    return space
+            projections[s, i] = _dot(root, i, space, s)
+            left[i] -= projections[s, i] ** 2
+    return space, projections
 
 
 @kernel

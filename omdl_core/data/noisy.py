@@ -95,12 +95,16 @@ def _draw(
     firsts: Indices, bands: Indices, sigmas: Floats, key: np.uint64, quantiles: Floats, out: Floats
 ) -> None:
     """Noise for each pixel and band. SplitMix64 gives its n-th number without those before it."""
+    places = np.empty(len(bands), dtype=np.uint64)
     for p in range(len(firsts)):
         for b in range(len(bands)):
             bits = np.uint64(firsts[p] + bands[b]) * np.uint64(0x9E3779B97F4A7C15) + key
             bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
             bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-            out[p, b] = quantiles[bits >> np.uint64(64 - QUANTILE_BITS)] * sigmas[b]
+            places[b] = bits >> np.uint64(64 - QUANTILE_BITS)
+        # Apart, so that the table's many cache misses overlap.
+        for b in range(len(bands)):
+            out[p, b] = quantiles[places[b]] * sigmas[b]
 
 
 @cache

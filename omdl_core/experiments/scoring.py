@@ -1,12 +1,15 @@
 """The scores of a snapshot, each beside its reference."""
 
+from math import sqrt
+
 import numpy as np
 
+from omdl_core.compiled import PLAIN
 from omdl_core.data.stream import Batch
 from omdl_core.experiments.settings import SEARCH_SETTINGS, picked
 from omdl_core.experiments.snapshot import Snapshot, source_of
 from omdl_core.metrics import are, atom_angles
-from omdl_core.tensor import Floats, norms
+from omdl_core.tensor import Floats
 from omdl_core.threads import on_one_thread
 from omdl_core.validation import as_choice
 
@@ -69,18 +72,19 @@ def truth_of(snapshot: Snapshot, batch: Batch) -> Floats:
 def error_on(snapshot: Snapshot, batch: Batch, estimate: Floats) -> float:
     """`nrmse` without its costly checks and copies. It spoils ``estimate``."""
     truth = truth_of(snapshot, batch)
-    sizes, residuals = norms(truth), norms(np.subtract(truth, estimate, out=estimate))
-    counted = sizes > 0
-    return float(np.mean(residuals[counted] / sizes[counted])) if counted.any() else np.nan
+    ratios = []
+    for true, guess in zip(truth, estimate, strict=True):  # one at a time stays in the cache
+        if (energy := np.vdot(true, true)) > 0:
+            guess -= true
+            ratios.append(sqrt(np.vdot(guess, guess) / energy))
+    return sum(ratios) / len(ratios) if ratios else np.nan
 
 
 def _held_out_references(snapshot: Snapshot, batch: Batch) -> dict[str, float]:
     if (source := source_of(snapshot)).drifts:
         return _references(snapshot, batch)
-    coding = (
-        snapshot.sizes.sparsity,
-        *picked(snapshot.settings, ("coder", *SEARCH_SETTINGS)).values(),
-    )
+    limits = picked(snapshot.settings, ("coder", *SEARCH_SETTINGS))
+    coding = snapshot.sizes.sparsity, *limits.values(), PLAIN.get()
     if coding not in source.reference_errors:
         source.reference_errors[coding] = _references(snapshot, batch)
     return source.reference_errors[coding]

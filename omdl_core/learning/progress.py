@@ -5,6 +5,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from math import prod
 from typing import NamedTuple
 
@@ -13,9 +14,10 @@ import numpy as np
 from omdl_core.coding import CODERS
 from omdl_core.coding.codes import BlockCodes
 from omdl_core.coding.limits import SearchLimits
-from omdl_core.compiled import ModeSizes, pack
+from omdl_core.coding.subspace import code
+from omdl_core.compiled import PLAIN, ModeSizes, pack
 from omdl_core.learning.renewal import PERIOD, Watch
-from omdl_core.learning.update import State
+from omdl_core.learning.update import STEPS, State, update
 from omdl_core.learning.update_compiled import WATCH_ONLY, code_and_update, update_from_codes
 from omdl_core.tensor import Floats, Indices
 
@@ -92,6 +94,9 @@ class Progress:
 
         The first two are written plainly in ``coding/subspace.py`` and ``update.py``.
         """
+        if PLAIN.get():
+            self._learn_plainly(samples, forgetting, recipe)
+            return
         sizes = self._sizes(recipe.sparsity)
         for part in self._parts(len(samples), PERIOD if recipe.coder == "subspace" else 1):
             X, fading = samples[part], forgetting[part]
@@ -128,6 +133,15 @@ class Progress:
             supports[:, n, : widths[n]] = support
         flat, cores = samples.reshape(count, -1), codes.values.reshape(count, -1).copy()
         update_from_codes(self.state, self._sizes(widths), flat, supports, cores, forgetting, rule)
+        self.started = True
+
+    def _learn_plainly(self, samples: Floats, forgetting: Floats, recipe: Recipe) -> None:
+        modes = [self.mode(n) for n in range(len(self.shape))]
+        for X, fading in zip(samples, forgetting, strict=True):
+            supports, core = code(X, [mode.Psi for mode in modes], recipe.sparsity)
+            after = update(modes, X, supports, core, fading, STEPS[recipe.rule])
+            for view, array in zip(chain(*modes), chain(*after), strict=True):
+                view[:] = array
         self.started = True
 
     def _parts(self, count: int, longest: int) -> Iterator[slice]:
