@@ -6,7 +6,7 @@ Each function returns something to end a cell with. None needs a network, or any
 from omdl_app.show._arrays import atoms, images, lines
 from omdl_app.show._live import live
 from omdl_app.show._runs import bands, curves, grams
-from omdl_app.show._tables import study, sweep, verdicts
+from omdl_app.show._tables import search, study, sweep, verdicts
 
 __all__ = [
     "atoms",
@@ -16,6 +16,7 @@ __all__ = [
     "images",
     "lines",
     "live",
+    "search",
     "study",
     "sweep",
     "verdicts",

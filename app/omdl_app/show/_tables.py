@@ -1,4 +1,4 @@
-"""Plots of tables: a sweep, a study, and the verdicts on a study's claims."""
+"""Plots of tables: a sweep, a search, a study, and the verdicts on a study's claims."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,6 +6,7 @@ import pandas as pd
 from panel.viewable import Viewable
 
 from omdl_app.notebook.output import Output
+from omdl_app.plots.search import COSTS, SearchPlots
 from omdl_app.plots.style import pane, restyle
 from omdl_app.plots.sweep import SweepCurves
 from omdl_app.show._figure import HEIGHT, WIDEST, as_instance, figure
@@ -19,6 +20,8 @@ from omdl_core.validation import as_choice
 
 if TYPE_CHECKING:
     from pandas.io.formats.style import Styler
+
+    from omdl_core.experiments.tuning.found import Found
 
 
 def sweep(table: pd.DataFrame, x: str, by: str | None = None, *, score: str = "nrmse") -> Viewable:
@@ -53,6 +56,27 @@ def sweep(table: pd.DataFrame, x: str, by: str | None = None, *, score: str = "n
     plot.draw(cells, vary, "held-out NRMSE" if score == "nrmse" else score, references)
     idle = Standings(cells, vary, score, rows[0]["samples"]).idle
     return figure(plot.layout, *(Text(idle_caution(name, score), "warning") for name in idle))
+
+
+def search(found: "Found", *, cost: str = "stored") -> Viewable:
+    """A search's runs as parallel coordinates, their error against cost, and what mattered.
+
+    Drag along an axis to keep only the runs that cross it there.
+
+    Parameters
+    ----------
+    found
+        What `omdl_core.tune` returned.
+    cost : {"stored", "seconds", "measured"}
+        The values in a code, the time of learning, or the share of a sample that is measured.
+    """
+    # It imports Optuna, which no other figure needs.
+    from omdl_core.experiments.tuning.found import Found
+
+    as_instance(found, Found, "found")
+    plots, cost = SearchPlots(on_pick=lambda settings: None), as_choice(cost, "cost", COSTS)
+    plots.draw(found.plan, found.rows, found.importances, cost, found.leader)
+    return figure(plots.layout)
 
 
 def study(name: str, table: pd.DataFrame | None = None) -> Viewable:

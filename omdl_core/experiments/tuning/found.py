@@ -14,7 +14,7 @@ from omdl_core.experiments.sweeps.plan import as_table
 from omdl_core.experiments.sweeps.resuming import Row
 from omdl_core.experiments.tuning.measure import loss_of
 from omdl_core.experiments.tuning.plan import SearchPlan
-from omdl_core.experiments.tuning.sampler import Sampler
+from omdl_core.experiments.tuning.sampler import Sampler, importances
 
 if TYPE_CHECKING:
     import optuna
@@ -40,6 +40,8 @@ class Found:
         comes from seeds and held-out samples that the search never used.
     score : str
         The score that was searched on.
+    leader : Settings
+        What led the search, as it was run there, whether or not it was confirmed.
     """
 
     def __init__(
@@ -50,30 +52,35 @@ class Found:
         before: list[float],
         after: list[float],
     ) -> None:
-        self._plan, self._rows, self.score = plan, rows, plan.score
-        self._leader = leader
+        self.plan, self.rows, self.score = plan, rows, plan.score
+        self.leader = leader
         self._means = [float(np.mean(each)) for each in (before, after) if each]
         self._lead = _gain(*([loss_of(self.score, x) for x in each] for each in (before, after)))
         self._kept = self._lead.estimate <= 0 and plan.space.point(plan.start) is not None
-        self.best: Settings = plan.settings if self._kept else plan.for_use(self._leader)
+        self.best: Settings = plan.settings if self._kept else plan.for_use(self.leader)
         self.gain = Interval(0.0, 0.0, 0.0) if self._kept else self._lead
 
     @cached_property
     def table(self) -> "pd.DataFrame":
         """A row for each run that the search tried."""
-        return as_table(self._rows, self._plan.columns, self._plan.score_names)
+        return as_table(self.rows, self.plan.columns, self.plan.score_names)
 
     @cached_property
     def study(self) -> "optuna.Study":
         """The same runs as an Optuna study, with a trial for each row of `table`."""
-        return Sampler(self._plan, self._rows).study
+        return Sampler(self.plan, self.rows).study
+
+    @cached_property
+    def importances(self) -> dict[str, float]:
+        """Each of the study's parameters, with its share of the spread in the scores."""
+        return importances(self.plan, self.rows)
 
     @property
     def verdict(self) -> str:
         """In a few sentences: whether anything better than the start was found."""
-        name = describe(picked(self._leader, self._plan.varied))
+        name = describe(picked(self.leader, self.plan.varied))
         if not self._means:
-            return f"The start was already as good: none of {len(self._rows)} runs beat {name}."
+            return f"The start was already as good: none of {len(self.rows)} runs beat {name}."
         saved, low, high = (f"{100 * each:.1f}".replace("-", "−") for each in self._lead)
         result = (
             f"On fresh seeds and samples it takes {self.score} from {self._means[0]:.4g} to "
@@ -86,27 +93,27 @@ class Found:
     @property
     def cautions(self) -> list[str]:
         """What could make the winner a false one."""
-        plan = self._plan
-        results = [(row_settings(row), row[self.score]) for row in plan.ranked(self._rows)]
+        plan = self.plan
+        results = [(row_settings(row), row[self.score]) for row in plan.ranked(self.rows)]
         idle = judging.idle_settings(results, plan.varied)
         if self.score != "recovery":
             idle += [name for name in plan.varied if judging.score_for([name]) == "recovery"]
         notes = [judging.idle_caution(name, self.score) for name in dict.fromkeys(idle)]
-        if "forgetting" in plan.varied and self._leader.warm_up:
-            tried = [self._leader, self._leader.replace(forgetting=1)]
+        if "forgetting" in plan.varied and self.leader.warm_up:
+            tried = [self.leader, self.leader.replace(forgetting=1)]
             notes += judging.warm_up_cautions(tried, plan.samples)
-        point = plan.space.point(self._leader) or {}
+        point = plan.space.point(self.leader) or {}
         for axis in plan.space.axes:
             ends = axis.low, axis.high
             if axis.setting not in idle and axis.low < axis.high and point[axis.name] in ends:
                 at_top = point[axis.name] == axis.high
-                notes += judging.edge_cautions(axis.setting, self._leader, at_top, plan.samples)
+                notes += judging.edge_cautions(axis.setting, self.leader, at_top, plan.samples)
         notes += [
             f"{judging.label(name)} changes the data, so a lower error proves little."
             for name in plan.varied
             if name in _OF_THE_DATA
         ]
-        if errors := [row["error"] for row in self._rows if row["error"]]:
+        if errors := [row["error"] for row in self.rows if row["error"]]:
             notes.append(f"{len(errors)} runs failed, the first because: {errors[0]}")
         return list(dict.fromkeys(notes))
 

@@ -65,11 +65,22 @@ class Sampler:
             study.tell(trial, state=TrialState.FAIL)
             yield trial.params
 
-    def importances(self) -> dict[str, float]:
-        """Each axis's share in setting the best runs apart from the others."""
-        with _quietly():
-            evaluator = optuna.importance.PedAnovaImportanceEvaluator()
-            return optuna.importance.get_param_importances(self.study, evaluator=evaluator)
+
+def importances(plan: SearchPlan, rows: Iterable[Row]) -> dict[str, float]:
+    """Each axis's share of the spread in the scores, by functional ANOVA. Too few give none.
+
+    A pruned run counts with its last score: without the bad runs, nothing would seem to matter.
+    """
+    told = [
+        row | {"state": "complete", plan.score: plan.curve(row)[row["samples"]]}
+        for row in rows
+        if not row["trial"] and not row["error"]
+    ]
+    if len(told) < BLIND_RUNS or len({row[plan.score] for row in told}) < 2:
+        return {}
+    evaluator = optuna.importance.FanovaImportanceEvaluator(n_trees=8, max_depth=5, seed=0)
+    shares = optuna.importance.get_param_importances(Sampler(plan, told).study, evaluator=evaluator)
+    return {name: float(share) for name, share in shares.items()}
 
 
 def _distribution(axis: Axis) -> BaseDistribution:
