@@ -99,6 +99,7 @@ def basis_arrays(basis: Basis | None) -> dict[str, Floats]:
         arrays |= {f"design_{choices.target}_{n}": Phi for n, Phi in enumerate(Phis)}
     if basis.memory is not None:
         arrays["design_recent"] = basis.memory.recent
+        arrays["design_longest"] = np.array(basis.memory.longest)
         arrays |= {f"design_scatter_{n}": C for n, C in enumerate(basis.memory.scatters)}
     return arrays
 
@@ -130,7 +131,8 @@ def basis_from_arrays(
     memory = None
     if "design_recent" in arrays or holds("scatter"):
         recent = checked("design_recent", *((count + 1, *shape) for count in range(N_RECENT)))
-        memory = SampleMemory(each_mode("scatter", shape, shape), recent)
+        longest = float(checked("design_longest", ())) if "design_longest" in arrays else 0.0
+        memory = SampleMemory(each_mode("scatter", shape, shape), recent, longest)
     return Basis(
         each_mode("atoms", shape, n_atoms) if holds("atoms") else dictionaries,
         memory,

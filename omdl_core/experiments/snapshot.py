@@ -114,20 +114,13 @@ class Snapshot:
 
     def recover(self, X: ArrayLike, target: str | None = None) -> Floats:
         """Measure each sample by the run's scheme, or another in ``designs``, and recover it."""
-        settings, design = self.settings, self._design(target)
+        settings = self.settings
+        if not self.designs:
+            raise ValueError("there is nothing to recover from: this run has sensing off")
+        design = self.designs[as_choice(target or settings.target, "target", self.designs)]
         snr, sparsity = settings.measurement_snr, self.sizes.sparsity
         Y, limits = design.measure(X, snr, settings.seed), picked(settings, SEARCH_SETTINGS)
         return design.recover(Y, self.dictionaries, sparsity, settings.decoder, snr=snr, **limits)
-
-    def recovered_codes(self, Y: ArrayLike, target: str | None = None) -> BlockCodes:
-        """The sparse decoder's codes for measurements ``Y``, on the run's dictionaries."""
-        snr = self.settings.measurement_snr
-        return self._design(target).codes(Y, self.dictionaries, self.sizes.sparsity, snr=snr)
-
-    def _design(self, target: str | None) -> SensingDesign:
-        if not self.designs:
-            raise ValueError("there is nothing to recover from: this run has sensing off")
-        return self.designs[as_choice(target or self.settings.target, "target", self.designs)]
 
 
 def source_of(snapshot: Snapshot) -> Source:

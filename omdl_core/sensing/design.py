@@ -7,11 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omdl_core.coding.codes import BlockCodes, unchecked_codes
 from omdl_core.coding.limits import DEFAULT_PATHS, SEARCHES, SearchLimits
 from omdl_core.sensing.decoders import DECODERS
 from omdl_core.sensing.decoders.problem import Problem
-from omdl_core.sensing.decoders.sparse import sparse_codes
 from omdl_core.sensing.descent import descend, objective
 from omdl_core.sensing.memory import SampleMemory, remember
 from omdl_core.sensing.noise import noise_ratio, with_noise
@@ -50,7 +48,8 @@ class SensingDesign:
     n_measurements
         Iₙ, at most Jₙ: one number, or one per mode.
     target
-        The scheme: ``"etf"``, ``"identity"``, ``"dictionary"``, ``"random"`` or ``"energy"``.
+        The scheme: ``"etf"``, ``"identity"``, ``"dictionary"``, ``"dictionary-mean"``,
+        ``"random"``, ``"energy"``, or a name given to `register`.
     sigma
         σ, the penalty on Φ's size, and so on the error that Φ lets through. By default each
         scheme has its own, which suits the dictionaries' sizes: see `report`.
@@ -136,6 +135,7 @@ class SensingDesign:
 
         if n_steps and scheme.gram:
             Phis = descend(Phis, Psis, scheme.gram, self._clips(Psis), self._sigma(Psis), n_steps)
+            Phis = list(map(scheme.repair, Phis)) if scheme.repair else Phis
         elif n_steps and scheme.from_scatter:
             if memory is None:
                 raise ValueError(f"the {self.target} scheme learns from samples, and has none yet")
@@ -166,23 +166,13 @@ class SensingDesign:
         ``snr`` of noisy measurements where it is known: what is learned from samples then allows
         for it. The other arguments steer ``"mmp"``, as in `sparse_code`.
         """
+        Phis, Psis = self._drawn(), self._checked_dictionaries(dictionaries)
+        decode = DECODERS[as_choice(decoder, "decoder", DECODERS)]
+        shape, n_atoms = zip(*(Psi.shape for Psi in Psis), strict=True)
         limits = SearchLimits(max_tuples, max_paths, search)
-        problem = self._problem(dictionaries, sparsity, snr, limits)
-        return DECODERS[as_choice(decoder, "decoder", DECODERS)](self._checked(Y), problem)
-
-    def codes(
-        self,
-        Y: ArrayLike,
-        dictionaries: Sequence[ArrayLike],
-        sparsity: PerMode,
-        *,
-        snr: float = math.inf,
-    ) -> BlockCodes:
-        """The sparse decoder's codes for ``Y``. Their reconstruction is what `recover` gives."""
-        problem = self._problem(dictionaries, sparsity, snr, SearchLimits())
-        codes = sparse_codes(self._checked(Y), problem)
-        scale = math.prod(map(_longest_atom, as_dictionaries(dictionaries)))
-        return unchecked_codes(codes.supports, codes.values / scale)
+        counts = as_sparsity(sparsity, shape, n_atoms)
+        problem = Problem(Phis, Psis, counts, self.memory_, noise_ratio(snr), limits)
+        return decode(as_samples(Y, [len(Phi) for Phi in Phis], "the measurements Y"), problem)
 
     def report(self, dictionaries: Sequence[ArrayLike]) -> DesignReport:
         """Each mode's Gram matrix, target and coherence, the design objective, and its σ."""
@@ -207,16 +197,6 @@ class SensingDesign:
         if hasattr(self, "projections_"):
             design.projections_ = design._draw(self._shape())
         return design
-
-    def _problem(
-        self, dictionaries: Sequence[ArrayLike], sparsity: PerMode, snr: float, limits: SearchLimits
-    ) -> Problem:
-        Phis, Psis = self._drawn(), self._checked_dictionaries(dictionaries)
-        counts = as_sparsity(sparsity, *zip(*(Psi.shape for Psi in Psis), strict=True))
-        return Problem(Phis, Psis, counts, self.memory_, noise_ratio(snr), limits)
-
-    def _checked(self, Y: ArrayLike) -> Floats:
-        return as_samples(Y, [len(Phi) for Phi in self._drawn()], "the measurements Y")
 
     def _shape(self) -> tuple[int, ...]:
         return tuple(Phi.shape[1] for Phi in self._drawn())
@@ -253,11 +233,7 @@ class SensingDesign:
         shape = tuple(map(len, Psis))
         if hasattr(self, "projections_") and shape != self._shape():
             raise ValueError(f"dictionaries are for shape {shape}, the design for {self._shape()}")
-        lengths = list(map(_longest_atom, Psis))
+        lengths = [math.sqrt(np.einsum("jl,jl->l", Psi, Psi).max()) for Psi in Psis]
         if 0 in lengths:
             raise ValueError(f"dictionaries[{lengths.index(0)}] is all zero")
         return [Psi / length for Psi, length in zip(Psis, lengths, strict=True)]
-
-
-def _longest_atom(Psi: Floats) -> float:
-    return math.sqrt(np.einsum("jl,jl->l", Psi, Psi).max())

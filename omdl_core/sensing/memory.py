@@ -5,17 +5,19 @@ from math import prod
 
 import numpy as np
 
-from omdl_core.tensor import Floats, scatter
+from omdl_core.tensor import Floats, norms, scatter
 
 N_RECENT = 4
 
 
 @dataclass(frozen=True, eq=False)
 class SampleMemory:
-    """``Cₙ = Σ X₍ₙ₎X₍ₙ₎ᵀ`` for each mode, and the last few samples that were not all zero."""
+    """``Cₙ = Σ X₍ₙ₎X₍ₙ₎ᵀ`` for each mode, the last few samples that were not all zero, and the
+    norm of the longest: 0 where an earlier release did not note it."""
 
     scatters: list[Floats]
     recent: Floats
+    longest: float = 0.0
 
 
 def remember(memory: SampleMemory | None, samples: Floats) -> SampleMemory | None:
@@ -23,13 +25,14 @@ def remember(memory: SampleMemory | None, samples: Floats) -> SampleMemory | Non
     scatters = [_scatter(samples, mode) for mode in range(samples.ndim - 1)]
     if not scatters[0].any():
         return memory
-    nonzero = np.flatnonzero(samples.reshape(len(samples), -1).any(axis=1))
-    recent = samples[nonzero[-N_RECENT:]]
+    lengths = norms(samples)
+    recent, longest = samples[np.flatnonzero(lengths)[-N_RECENT:]], float(lengths.max())
     if memory is None:
-        return SampleMemory(scatters, recent)
+        return SampleMemory(scatters, recent, longest)
     return SampleMemory(
         list(map(np.add, memory.scatters, scatters)),
         np.concatenate([memory.recent, recent])[-N_RECENT:],
+        max(memory.longest, longest),
     )
 
 

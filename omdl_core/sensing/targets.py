@@ -31,6 +31,8 @@ class Scheme:
         Gives Φₙ outright, from the samples' scatter Cₙ and Iₙ.
     penalty
         The automatic σ for orthonormal dictionaries.
+    repair
+        Gives Φₙ from what the design steps left.
     """
 
     title: str
@@ -38,6 +40,7 @@ class Scheme:
     gram: GramTarget | None = None
     from_scatter: Callable[[Floats, int], Floats] | None = None
     penalty: float = 0.0
+    repair: Callable[[Floats], Floats] | None = None
 
     def automatic_sigma(self, dictionaries: Sequence[Floats]) -> float:
         """Spare atoms let a smaller Φ reach its target, so σ grows with them to keep its effect.
@@ -72,9 +75,20 @@ def dictionary_gram(Theta: Floats, Psi: Floats, clip: float) -> Floats:
     return Psi.T @ Psi
 
 
+def with_mean(Phi: Floats) -> Floats:
+    """A first row that measures a fibre's mean, then Φ's strongest others. Not in the paper."""
+    count, size = Phi.shape
+    _, gains, rows = np.linalg.svd(Phi - Phi.mean(axis=1, keepdims=True), full_matrices=False)
+    constant = np.full(size, np.linalg.norm(Phi) / sqrt(count * size))
+    return np.vstack([constant, (gains[:, None] * _signed(rows))[:-1]])
+
+
 def leading_directions(scatter: Floats, n_measurements: int) -> Floats:
     """The directions that hold most of the samples' energy. Not in the paper."""
-    rows = np.linalg.eigh(scatter).eigenvectors.T[::-1][:n_measurements]
+    return _signed(np.linalg.eigh(scatter).eigenvectors.T[::-1][:n_measurements])
+
+
+def _signed(rows: Floats) -> Floats:
     # An eigenvector's sign is arbitrary: fix it, so that Φₙ does not flicker between updates.
     peaks = np.take_along_axis(rows, np.abs(rows).argmax(axis=1, keepdims=True), axis=1)
     return rows * np.sign(peaks)
@@ -103,6 +117,12 @@ _BUILT_IN = {
     "random": Scheme("Random", "nothing: they stay as they were drawn"),
     "energy": Scheme(
         "Strongest directions", "the samples' strongest directions", from_scatter=leading_directions
+    ),
+    "dictionary-mean": Scheme(
+        "Angles and mean kept",
+        "the atoms' own angles, and always the mean",
+        dictionary_gram,
+        repair=with_mean,
     ),
 }
 TARGETS = Parts("scheme", _BUILT_IN, registered_scheme)

@@ -1,9 +1,12 @@
 """The designs that a run keeps: what they gain over a random Φ."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from omdl_core import Run, Settings
+from omdl_core import Run, Settings, nrmse
+from omdl_core.experiments import designs
 
 
 def scores_after(samples, **settings):
@@ -55,8 +58,26 @@ def test_touching_a_sensing_control_changes_nothing_by_itself(source):
     assert racers.items() <= untouched.score().items()
 
 
-def test_the_decoders_codes_rebuild_what_it_recovers():
-    snapshot = Run(Settings(shape=(6, 6, 40), score_every=0)).advance(25)
-    X = snapshot.held_out(5).samples
-    codes = snapshot.recovered_codes(snapshot.designs["etf"].measure(X))
-    np.testing.assert_allclose(codes.reconstruct(snapshot.dictionaries), snapshot.recover(X))
+@pytest.mark.parametrize(
+    "settings", [{"shape": 24, "sparsity": 15, "init": "dct"}, {"measurement_snr": 20}], ids=str
+)
+def test_only_the_printed_dictionary_scheme_loses_the_mean(settings, monkeypatch):
+    monkeypatch.setattr(designs, "SETTLING_STEPS", 300)
+    snapshot = Run(Settings(race=True, score_every=0, **settings)).snapshot()
+    X = snapshot.held_out(4).samples
+    for decoder in ("sparse", "linear"):
+        decoding = replace(snapshot, settings=snapshot.settings.replace(decoder=decoder))
+        for target in snapshot.designs:
+            found = decoding.recover(X, target)
+            assert (target == "dictionary") == (nrmse(X, found) > 0.25)
+            assert np.abs(found).max() < 3 * X.max()
+    repaired = snapshot.designs["dictionary-mean"].report(snapshot.dictionaries)
+    assert [mode.constant_share for mode in repaired.modes] == pytest.approx([1, 1, 1])
+
+
+def test_mmp_stays_in_range_under_heavy_noise():
+    settings = Settings(decoder="mmp", max_paths=1, measurement_snr=0, race=True, score_every=0)
+    snapshot = Run(settings).snapshot()
+    X = snapshot.held_out(3).samples
+    for target in snapshot.designs:
+        assert np.linalg.norm(snapshot.recover(X, target)) < 2 * np.linalg.norm(X)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from omdl_core.sensing.decoders.damping import damped
 from omdl_core.sensing.decoders.problem import Problem
 from omdl_core.sensing.decoders.shrinkage import divide, kronecker_spectrum, spectrum
 from omdl_core.tensor import Floats, multilinear, norms
@@ -25,7 +26,7 @@ CORRELATION = 0.8
 def linear_decoder(Y: Floats, problem: Problem) -> Floats:
     if problem.memory is None:
         raise ValueError("the linear decoder learns from samples: pass some to update first")
-    return multilinear(*linear_factors(Y, problem, problem.memory.scatters))
+    return damped(multilinear(*linear_factors(Y, problem, problem.memory.scatters)), Y, problem)
 
 
 def linear_factors(

@@ -13,6 +13,7 @@ import numpy as np
 
 from omdl_core.coding import CODERS
 from omdl_core.coding.codes import BlockCodes, chosen_atoms
+from omdl_core.sensing.decoders.damping import damped
 from omdl_core.sensing.decoders.linear import linear_factors, looks_level, smooth_scatter
 from omdl_core.sensing.decoders.problem import Problem
 from omdl_core.sensing.decoders.relevance import atom_variances
@@ -28,7 +29,7 @@ EXACT = 1e-6
 
 
 def sparse_decoder(Y: Floats, problem: Problem) -> Floats:
-    return _synthesis(sparse_codes(Y, problem), problem)
+    return damped(_synthesis(sparse_codes(Y, problem), problem), Y, problem)
 
 
 def sparse_codes(Y: Floats, problem: Problem) -> BlockCodes:
