@@ -4,14 +4,15 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from omdl_core.data.wavelengths import WAVELENGTHS
+from omdl_core.data.wavelengths import OTHER_AXES, WAVELENGTHS
 
 # What dimensions are called: y for rows, x for columns, b for bands and t for frames.
 ROLES = {
     "y": r"y|lat(itude)?|rlat|northing|row|line|scan(line)?|(down|along)track|height",
     "x": r"x|lon(g|gitude)?|rlon|easting|col(umn)?|sample|(ground|ccd|swir)?pixel|a?crosstrack"
     r"|width",
-    "b": rf"\w*(band|channel|wavelength|wavenumber)\w*|spectral|spectrum|{WAVELENGTHS.pattern}",
+    "b": rf"\w*(band|channel|wavelength|wavenumber)\w*|spectral|spectrum|{WAVELENGTHS.pattern}"
+    rf"|{OTHER_AXES.pattern}",
     "t": r"t|time|date|frame|z",
 }
 # Where three names look spatial, these are the ones that also have other meanings.
@@ -19,7 +20,7 @@ LOOSE_NAMES = re.compile(r"height|width|samples?")
 
 
 @dataclass(frozen=True)
-class Layout:
+class AxisOrder:
     """Which ``axes`` are rows, columns and bands, and ``why``: None if nothing said so."""
 
     axes: tuple[int, int, int]
@@ -61,16 +62,17 @@ def find_layout(
     n_wavelengths: Collection[int] = (),
     stated: str | None = None,
     frames_last: bool = False,
-) -> Layout:
+    roles: Sequence[str] = (),
+) -> AxisOrder:
     """The layout of an array with three or more axes. Any axes that are left count frames.
 
-    The clues are, in turn: the ``stated`` letters, the dimensions' ``names``, and the lengths of
-    the lists of wavelengths that came with the array.
+    The clues are, in turn: the ``stated`` letters, the dimensions' ``roles`` or else their
+    ``names``, and the lengths of the lists of wavelengths that came with the array.
 
     >>> find_layout((1, 6, 5, 7), ("time", "energy", "lat", "lon")).axes
     (2, 3, 1)
     """
-    roles = _roles(names) or [""] * len(shape)
+    roles = _roles(names, roles) or [""] * len(shape)
 
     def claim(axis: int) -> tuple[object, ...]:
         named, size = roles[axis] in ("y", "x", "b"), shape[axis]
@@ -80,7 +82,7 @@ def find_layout(
     kept = sorted(sorted(range(len(shape)), key=claim)[-3:])
     if stated is not None:
         rows, columns, bands = (kept[stated.index(letter)] for letter in "yxb")
-        return Layout((rows, columns, bands), "as given")
+        return AxisOrder((rows, columns, bands), "as given")
 
     # Bands are last by default, and more often first than in the middle.
     free = [axis for axis in (kept[2], kept[0], kept[1]) if roles[axis] not in ("y", "x")]
@@ -92,13 +94,13 @@ def find_layout(
         rows, columns = columns, rows
     if named:
         listed = ", ".join(names[axis].rpartition("/")[2] or "?" for axis in kept)
-        return Layout((rows, columns, bands), f"from the dimensions' names ({listed})")
+        return AxisOrder((rows, columns, bands), f"from the dimensions' names ({listed})")
     why = "from the number of wavelengths" if fitting else None
-    return Layout((rows, columns, bands), why)
+    return AxisOrder((rows, columns, bands), why)
 
 
-def _roles(names: Sequence[str]) -> list[str]:
-    roles = [role(name) for name in names]
+def _roles(names: Sequence[str], known: Sequence[str]) -> list[str]:
+    roles = list(known or map(role, names))
     for axis, name in enumerate(names):
         if roles.count("y") + roles.count("x") > 2 and LOOSE_NAMES.fullmatch(plain(name)):
             roles[axis] = ""

@@ -1,6 +1,7 @@
 """A hyperspectral cube that reads only the window asked of it."""
 
 import hashlib
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from math import prod
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from omdl_core.data.data_arrays import from_data_array, is_data_array, to_data_array
+from omdl_core.data.doubts import collected_warnings
 from omdl_core.data.gaps import Survey, survey
 from omdl_core.data.georeference import Georeference
 from omdl_core.data.raster import (
@@ -22,6 +24,7 @@ from omdl_core.data.raster import (
     check_values,
     split_index,
 )
+from omdl_core.data.wavelengths import BandAxis
 from omdl_core.tensor import Floats
 
 # Large windows are read in strips of about this many values, to bound the working memory.
@@ -55,6 +58,9 @@ class Cube:
     georeference
         Where the cube lies on Earth, as another cube's ``georeference``. That has a ``crs``, and a
         ``transform`` in rasterio's order or else ``control_points``.
+    band_axis
+        Another cube's ``band_axis``, for bands that are listed by Raman shift, wavenumber, energy
+        or the like. That has a ``name``, ``units`` and ``values``, and is saved as it is.
 
     Attributes
     ----------
@@ -75,6 +81,7 @@ class Cube:
     fwhm: Floats | None = None
     band_names: tuple[str, ...] | None = None
     georeference: Georeference | None = None
+    band_axis: BandAxis | None = None
     _calibration = Calibration()
 
     def __init__(
@@ -90,14 +97,19 @@ class Cube:
         fwhm: ArrayLike | None = None,
         band_names: Sequence[str] | None = None,
         georeference: Georeference | None = None,
+        band_axis: BandAxis | None = None,
     ) -> None:
         if is_data_array(array):
-            array, self._calibration, known = from_data_array(array)
-            wavelengths = known.get("wavelengths") if wavelengths is None else wavelengths
-            good_bands = known.get("good_bands") if good_bands is None else good_bands
-            fwhm = known.get("fwhm") if fwhm is None else fwhm
-            band_names = known.get("band_names") if band_names is None else band_names
-            georeference = georeference or known["georeference"]
+            with collected_warnings() as doubts:
+                array, self._calibration, bands, place = from_data_array(array)
+            for doubt in doubts:
+                warnings.warn(f"{name}: {doubt}", stacklevel=2)
+            if wavelengths is None and band_axis is None:
+                wavelengths, band_axis = bands.wavelengths, bands.axis
+            good_bands = bands.good if good_bands is None else good_bands
+            fwhm = bands.fwhm if fwhm is None else fwhm
+            band_names = bands.names if band_names is None else band_names
+            georeference = georeference or place
         self._file = self._raster = array if isinstance(array, Raster) else _as_raster(array)
         self._closed = False
         self.shape = self._raster.shape
@@ -115,6 +127,9 @@ class Cube:
         if not isinstance(georeference, Georeference | None):
             raise ValueError(f"georeference must be another cube's, not {georeference!r}")
         self.georeference = georeference
+        if band_axis is not None and np.shape(getattr(band_axis, "values", 0)) != self.shape[2:]:
+            raise ValueError(f"band_axis must be that of another cube of {self.shape[2]} bands")
+        self.band_axis = band_axis
 
     @property
     def listed_bands(self) -> Mask:
@@ -143,8 +158,8 @@ class Cube:
         -------
         xarray.DataArray
             Its dimensions are ``(y, x, band)``. Its coordinates hold what is known of the bands
-            (``wavelength``, ``fwhm``, ``band_name``, ``good_band``), and the place on the map as
-            rioxarray reads it.
+            (``wavelength``, ``fwhm``, ``band_name``, ``good_band``, any ``band_axis``), and its
+            grid on the map as rioxarray reads it.
         """
         lists = {
             "wavelength": self.wavelengths,
@@ -152,7 +167,7 @@ class Cube:
             "band_name": self.band_names,
             "good_band": self.good_bands,
         }
-        return to_data_array(self[...], self.name, lists, self.georeference)
+        return to_data_array(self[...], self.name, lists, self.band_axis, self.georeference)
 
     def __getitem__(self, key: Any) -> Floats:
         rows, columns, bands, rest = split_index(key, self.shape)
@@ -265,7 +280,7 @@ def cube_like(cube: Cube, array: ArrayLike | Raster, corner: tuple[int, int] = (
 def metadata_of(cube: Cube) -> dict[str, Any]:
     """All but the values, as arguments for `Cube`."""
     names = ("wavelengths", "fwhm", "band_names", "labels", "class_names", "name", "map_fields")
-    known = {name: getattr(cube, name) for name in (*names, "georeference")}
+    known = {name: getattr(cube, name) for name in (*names, "georeference", "band_axis")}
     return known | {"good_bands": cube.listed_bands}
 
 

@@ -1,28 +1,25 @@
 """To and from xarray's DataArray, with the coordinates that rioxarray uses."""
 
-import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from omdl_core.data.axes import find_layout, plain, role
-from omdl_core.data.georeference import (
-    LONGITUDE_LATITUDE,
-    Georeference,
-    from_centres,
-    from_gdal_order,
-)
-from omdl_core.data.raster import Calibration, check_values
-from omdl_core.data.wavelengths import (
-    GOOD_BANDS,
-    WAVELENGTHS,
-    WIDTHS,
-    from_band_names,
-    implied_units,
-    in_nanometres,
-    widths_in_nanometres,
-)
+from omdl_core.data.axes import find_layout, plain
+from omdl_core.data.cf.bands import BandLists, band_lists
+from omdl_core.data.cf.grid import georeference_of
+from omdl_core.data.cf.packing import RANGE, UNWRITTEN, calibration_of, default_fill, stored_type
+from omdl_core.data.cf.variable import Catalogue, Variable
+from omdl_core.data.doubts import warn
+from omdl_core.data.georeference import Georeference
+from omdl_core.data.raster import ArrayRaster, Calibration, check_values, sample_of
+from omdl_core.data.wavelengths import BandAxis
+
+# When xarray applies these attributes, it moves them to an array's encoding.
+DECODED = ("scale_factor", "add_offset", "_Unsigned")
+# rioxarray lists these by band, and does not cut them with the array.
+BY_BAND = ("scales", "offsets", "long_name")
 
 
 def is_data_array(array: object) -> bool:
@@ -30,93 +27,125 @@ def is_data_array(array: object) -> bool:
     return all(hasattr(array, name) for name in ("dims", "coords", "attrs", "dtype"))
 
 
-def from_data_array(array: Any) -> tuple[np.ndarray, Calibration, dict[str, Any]]:
-    """The values as ``(rows, columns, bands)``, their calibration, and arguments for `Cube`."""
+def from_data_array(array: Any) -> tuple[np.ndarray, Calibration, BandLists, Georeference | None]:
+    """The values as ``(rows, columns, bands)``, and all that the array says of them."""
     if array.ndim < 3:
         check_values(array.shape, array.dtype)
-    lists = [each for name, each in array.coords.items() if WAVELENGTHS.fullmatch(plain(str(name)))]
-    layout = find_layout(array.shape, list(map(str, array.dims)), [each.size for each in lists])
-    rows, columns, bands = kept = [array.dims[axis] for axis in layout.axes]
-    for name, size in array.sizes.items():
-        if name not in kept and size != 1:
-            raise ValueError(f"the array has {size} frames along {name!r}: choose one with .isel")
-    array = array.squeeze([name for name in array.dims if name not in kept]).transpose(*kept)
-    known = _band_lists(array, bands) | {"georeference": _georeference(array, rows, columns)}
-    return array.values, _calibration(array), known
-
-
-def _calibration(array: Any) -> Calibration:
-    """xarray keeps these attributes until it applies them. Floats may be scaled already."""
-    fill, gain, offset = (
-        None if array.attrs.get(name) is None else np.asarray(array.attrs[name], float).ravel()
-        for name in ("_FillValue", "scale_factor", "add_offset")
+    cube, catalogue = _catalogue(array)
+    lengths = [max(n.shape, default=1) for n in catalogue.variables if n.lists_centres]
+    axes = find_layout(cube.shape, cube.dimensions, lengths, roles=catalogue.roles(cube)).axes
+    frame = {axis: 0 for axis in range(array.ndim) if axis not in axes}
+    for axis in frame:
+        if (size := array.shape[axis]) != 1:
+            raise ValueError(
+                f"the array has {size} frames along {array.dims[axis]!r}: choose one with .isel"
+            )
+    values = array.values[tuple(frame.get(n, slice(None)) for n in range(array.ndim))]
+    values = values.transpose(np.argsort(np.argsort(axes)))
+    check_values(values.shape, values.dtype)
+    rows, columns, bands = (cube.dimensions[axis] for axis in axes)
+    return (
+        *_unpacking(values, cube.attributes, array.encoding),
+        band_lists(cube, bands, values.shape[2], catalogue),
+        georeference_of(cube, rows, columns, catalogue),
     )
-    if array.dtype.kind == "f":
-        gain = offset = None
-    return Calibration(gain, offset, missing=() if fill is None else tuple(fill.tolist()))
 
 
-def _band_lists(array: Any, bands: str) -> dict[str, Any]:
-    lists = {plain(str(name)): each for name, each in array.coords.items() if each.dims == (bands,)}
-    numbers = {name: each for name, each in lists.items() if each.dtype.kind in "biuf"}
-    names = lists.get("bandname", lists.get("longname", array.attrs.get("long_name")))
-    found: dict[str, Any] = {}
-    if np.shape(names) == (array.sizes[bands],):
-        found["band_names"] = list(map(str, np.asarray(names)))
-        found["wavelengths"] = from_band_names(found["band_names"])
-    if flags := [each for name, each in numbers.items() if GOOD_BANDS.fullmatch(name)]:
-        found["good_bands"] = flags[0].values != 0
-    centres = [name for name in numbers if WAVELENGTHS.fullmatch(name)] or [
-        name for name in numbers if name == plain(str(bands)) and "units" in numbers[name].attrs
-    ]
-    if centres:
-        listed = numbers[centres[0]].values.astype(float)
-        units = numbers[centres[0]].attrs.get("units") or array.attrs.get("wavelength_units")
-        try:
-            nanometres = in_nanometres(listed, str(units or implied_units(centres[0]) or ""))
-        except ValueError as error:
-            warnings.warn(f"ignored the wavelengths: {error}", stacklevel=4)
-            return found
-        widths = [each.values for name, each in numbers.items() if WIDTHS.fullmatch(name)]
-        found["wavelengths"] = nanometres
-        if widths and nanometres is not None and np.isfinite(widths[0]).all():
-            found["fwhm"] = widths_in_nanometres(widths[0], listed, nanometres)
-    return found
+def _catalogue(array: Any) -> tuple[Variable, Catalogue]:
+    """The array and its coordinates, as if they were in a file."""
+
+    def variable(name: str, source: Any, attributes: dict[str, Any]) -> Variable:
+        known = {str(key): each for key, each in source.attrs.items() if each is not None}
+        dimensions = tuple(map(str, source.dims))
+        return Variable(
+            name, source.shape, source.dtype, lambda: source.values, known | attributes, dimensions
+        )
+
+    others = [variable(str(name), each, {}) for name, each in array.coords.items()]
+    marks = {"crs_wkt", "spatial_ref", "GeoTransform", "grid_mapping_name"}
+    mappings = [each.name for each in others if not each.shape and marks & each.attributes.keys()]
+    more: dict[str, Any] = {"coordinates": [each.name for each in others]}
+    stated = array.attrs.get("grid_mapping") or array.encoding.get("grid_mapping")
+    if mapping := stated or next(iter(mappings), None):
+        more["grid_mapping"] = mapping
+
+    numbers = array.coords["band"].values.ravel() if "band" in array.coords else np.empty(0)
+    for key in BY_BAND:
+        if np.ndim(listed := array.attrs.get(key)) == 1:
+            counts = numbers.dtype.kind in "iu" and np.isin(numbers - 1, range(len(listed))).all()
+            more[key] = np.take(listed, numbers.astype(int) - 1) if counts else np.asarray(listed)
+    if "long_name" in more:
+        others.append(Variable.of("long_name", more.pop("long_name")))
+    # Its name must not be taken for a coordinate's.
+    cube = variable(f"the array {plain(str(array.name or ''))}".strip(), array, more)
+    return cube, Catalogue([cube, *others])
 
 
-def _georeference(array: Any, rows: str, columns: str) -> Georeference | None:
-    if (role(str(rows)), role(str(columns))) != ("y", "x"):
-        return None
-    mappings = (each.attrs for each in array.coords.values() if each.ndim == 0)
-    mapping: Mapping[str, Any] = next(
-        (each for each in mappings if each.keys() & {"crs_wkt", "spatial_ref", "GeoTransform"}), {}
-    )
-    crs = mapping.get("crs_wkt") or mapping.get("spatial_ref")
-    if not crs and plain(str(rows)) in ("lat", "latitude"):
-        crs = LONGITUDE_LATITUDE
-    if not crs and not mapping:
-        return None
-    x, y = (
-        array.coords[name].values.astype(float) if name in array.coords else None
-        for name in (columns, rows)
-    )
-    stated = from_gdal_order(mapping.get("GeoTransform"))
-    if "xc" in array.coords and "yc" in array.coords and min(array.shape[:2]) > 1:
-        # A rotated grid has coordinates for every pixel.
-        (x, a, b), (y, d, e) = (_plane(array.coords[name].values) for name in ("xc", "yc"))
-        return Georeference(crs, (a, b, x, d, e, y))
-    return from_centres(x, y, crs, stated)
+def _unpacking(
+    values: np.ndarray, attributes: Mapping[str, Any], encoding: Mapping[str, Any]
+) -> tuple[np.ndarray, Calibration]:
+    """The values, and what remains to be done to them after what xarray has done."""
+    dtype = np.dtype(encoding.get("dtype", values.dtype))
+    done = {key: encoding[key] for key in DECODED if encoding.get(key) is not None}
+    stated = done | dict(attributes)
+    from_netcdf = "original_shape" in encoding
+    if (dtype.kind == "f" or from_netcdf) and "_FillValue" not in encoding:
+        stated[UNWRITTEN] = default_fill(dtype)
+    if values.dtype.kind != "f":
+        values = values.view(stored_type(values.dtype, stated))
+    gain, offset = done.get("scale_factor", 1), done.get("add_offset", 0)
+
+    def sample() -> np.ndarray:
+        return (sample_of(ArrayRaster(values)) - offset) / gain
+
+    whole = calibration_of(stated, dtype, values.shape[2], sample)
+    if values.dtype.kind != "f":
+        return values, whole
+    if "dtype" not in encoding:
+        return values, _doubted(whole, attributes, sample())
+    if stored_type(dtype, stated).kind != stored_type(dtype, done).kind:
+        values = np.where((values - offset) / gain < -0.5, values + 256 * gain, values)
+
+    # As xarray computes them, so that they round alike.
+    missing = np.array(whole.missing, values.dtype)
+    with np.errstate(over="ignore"):
+        missing *= gain
+        missing += offset
+    rest = replace(whole, missing=tuple(missing.tolist()))
+    if whole.valid_range and done.keys() & DECODED[:2]:
+        low, high = whole.valid_range
+        if dtype.kind in "iu":  # Half a step wider, for the same reason.
+            low, high = np.ceil(low) - 0.5, np.floor(high) + 0.5
+        low, high = np.sort(np.array([low, high]) * gain + offset).tolist()
+        rest = replace(rest, valid_range=(low, high))
+    if not done.keys() & DECODED[:2]:
+        return values, rest
+    left = np.ravel((1.0 if whole.gain is None else whole.gain) / np.float64(gain))
+    shift = (0.0 if whole.offset is None else whole.offset) - left * np.float64(offset)
+    return values, replace(rest, gain=left, offset=shift)
 
 
-def _plane(centres: np.ndarray) -> tuple[float, float, float]:
-    """The value at the top left corner, and the steps by column and by row."""
-    across = (centres[0, -1] - centres[0, 0]) / (centres.shape[1] - 1)
-    down = (centres[-1, 0] - centres[0, 0]) / (centres.shape[0] - 1)
-    return float(centres[0, 0] - (across + down) / 2), float(across), float(down)
+def _doubted(
+    calibration: Calibration, attributes: Mapping[str, Any], sample: np.ndarray
+) -> Calibration:
+    """Floats that were computed keep the attributes of what they were computed from."""
+    if calibration.scales:
+        warn("its floats are scaled as its attributes say; if they were so already, remove those")
+    if calibration.valid_range and len(sample := sample[np.isfinite(sample)]):
+        low, high = calibration.valid_range
+        kinds = {np.asarray(attributes[k]).dtype.kind for k in attributes if plain(k) in RANGE}
+        if kinds != {"f"} or ((sample < low) | (sample > high)).mean() > 0.5:
+            warn(f"ignored its valid range, {low:g} to {high:g}, which seems to be for other units")
+            return replace(calibration, valid_range=None)
+    return calibration
 
 
 def to_data_array(
-    values: np.ndarray, name: str, lists: Mapping[str, Any], place: Georeference | None
+    values: np.ndarray,
+    name: str,
+    lists: Mapping[str, Any],
+    axis: BandAxis | None,
+    place: Georeference | None,
 ) -> Any:
     """``lists`` have a value for each band, by the name of their coordinate, or are None."""
     try:
@@ -129,6 +158,11 @@ def to_data_array(
         for key, each in lists.items()
         if each is not None
     }
+    if axis is not None:
+        units = {"units": axis.units} if axis.units else {}
+        coordinates[axis.name] = ("band", np.array(axis.values), units)
+        if axis.widths is not None:
+            coordinates.setdefault("fwhm", ("band", np.array(axis.widths), units))
     if place is not None and place.transform is not None:
         a, b, c, d, e, f = place.transform
         row, column = np.indices(values.shape[:2]) + 0.5

@@ -6,9 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from omdl_core.tensor import Floats
-
 LONGITUDE_LATITUDE = "EPSG:4326"
+# PROJ opens the grids and the init files that a coordinate system names.
+NAMES_A_PATH = re.compile(
+    r"""(init|grids?|file|model)\s*=\s*"*[^\s"]{0,4096}?[/\\]|PARAMETERFILE\s*[\[(]\s*"[^"]*"\s*,\s*"[^"]*[/\\]"""
+    r"""|PROJ4_GRIDS"\s*,\s*"[^"]*[/\\]""",
+    re.IGNORECASE,
+)
+MAX_CRS_CHARACTERS = 2**15
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,20 @@ class Georeference:
         (a, b, _, d, e, _), (x, y) = self.transform, self.locate(row, column)
         return replace(self, transform=(a, b, x, d, e, y), control_points=points)
 
+    def transposed(self) -> Self:
+        """With rows for columns."""
+        points = tuple((c, r, *rest) for r, c, *rest in self.control_points)
+        grid = self.transform and tuple(self.transform[n] for n in (1, 0, 2, 4, 3, 5))
+        return replace(self, transform=grid, control_points=points)
+
+    def upside_down(self, n_rows: int) -> Self:
+        """With the last row first."""
+        points = tuple((n_rows - r, *rest) for r, *rest in self.control_points)
+        if self.transform is None:
+            return replace(self, control_points=points)
+        (a, b, _, d, e, _), (x, y) = self.transform, self.locate(n_rows, 0)
+        return replace(self, transform=(a, 0.0 - b, x, d, -e, y), control_points=points)
+
 
 def from_gdal_order(text: str | None) -> tuple[float, ...] | None:
     """A transform from six numbers in GDAL's order: x, its two steps, y, and its two steps."""
@@ -60,25 +79,6 @@ def from_gdal_order(text: str | None) -> tuple[float, ...] | None:
     return (a, b, c, d, e, f) if np.isfinite([a, b, c, d, e, f]).all() else None
 
 
-def from_centres(
-    x: Floats | None, y: Floats | None, crs: str | None, stated: tuple[float, ...] | None = None
-) -> Georeference | None:
-    """From the coordinates of the pixels' centres, if they are evenly spaced.
-
-    A ``stated`` transform goes stale when an array is cut, so it only fills in what they lack.
-    """
-    if x is None or y is None:
-        return None if stated is None else Georeference(crs, stated)
-    a, e = _step(x, stated[0] if stated else None), _step(y, stated[4] if stated else None)
-    if not a or not e:
-        return None
-    return Georeference(crs, (a, 0.0, float(x[0]) - a / 2, 0.0, e, float(y[0]) - e / 2))
-
-
-def _step(centres: Floats, stated: float | None) -> float | None:
-    if len(centres) == 1:
-        return stated or None
-    step = float(centres[-1] - centres[0]) / (len(centres) - 1)
-    # Coordinates in float32 miss an even grid by a little.
-    even = np.abs(centres - centres[0] - step * np.arange(len(centres))).max() <= abs(step) / 10
-    return step if even else None
+def is_self_contained(text: str) -> bool:
+    """Whether a coordinate system's text can be parsed without opening any file."""
+    return len(text) <= MAX_CRS_CHARACTERS and not NAMES_A_PATH.search(text)

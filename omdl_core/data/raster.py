@@ -141,6 +141,15 @@ def equals(stored: np.ndarray, value: float | Floats) -> Mask:
         return stored == stored.dtype.type(value)
 
 
+def sample_of(raster: Raster, bands: Bands | None = None) -> np.ndarray:
+    """Some stored values from all over a raster."""
+    rows, columns, some = (
+        slice(0, size, -(-size // most))
+        for size, most in zip(raster.shape, (16, 256, 16), strict=True)
+    )
+    return raster.read(rows, columns, some if bands is None else bands)
+
+
 def compact(indices: Indices) -> Bands:
     """Rising indices as a slice where they have no gaps, since a slice is read faster."""
     first, last = int(indices[0]), int(indices[-1])

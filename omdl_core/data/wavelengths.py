@@ -1,8 +1,9 @@
-"""Wavelengths in nm, from whatever names and units come with them."""
+"""Wavelengths in nm, from whatever names and units come with them, and axes that are not so."""
 
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,6 +15,10 @@ WAVELENGTHS = re.compile(
     r"s?(cent(er|re)s?)?(?P<units>nm|um|nano.*|micro.*)?|bandcent(er|re)s?"
 )
 WIDTHS = re.compile(r"fwhms?|band(width|pass)(e?s)?")
+OTHER_AXES = re.compile(
+    r"raman\w*|(chemical|wavenumber)?shifts?|(photon|binding|kinetic)?energ(y|ies)(loss|ev|kev)?"
+    r"|mz|masstocharge|bandaxis"
+)
 GOOD_BANDS = re.compile(r"bbl|good(band|wavelength)s?")
 
 METRES = r"(?:m|met(?:er|re|ro)[sn]?)"
@@ -32,12 +37,39 @@ RECIPROCALS = {
     "thz": 299792.458,
     "ghz": 299792458.0,
     "mhz": 299792458e3,
+    "hz|hertz": 299792458e9,
 }
 UNSTATED = re.compile(r"|1|un(known|specified|defined|itless)|none|null|na|wavelengths?")
 IN_NAME = re.compile(
     r"(?<![\d.])(\d+(?:\.\d*)?)[ _]?(nm|nanomet\w+|[uµμ]m|micro(?:n|met)\w*)(?![a-z])",
     re.IGNORECASE,
 )
+
+
+@dataclass(frozen=True, eq=False)
+class BandAxis:
+    """Where each band lies on an axis that is not in wavelengths, as the file lists it.
+
+    Attributes
+    ----------
+    name, units
+        Such as ``raman_shift`` and ``1/cm``.
+    values, widths
+        Each band's centre, and its width if that is known.
+    """
+
+    name: str
+    units: str
+    values: Floats
+    widths: Floats | None = None
+
+
+def reciprocal_of(units: str | None) -> str | None:
+    """Whether these are units of a "wavenumber", of a "frequency", or of neither."""
+    unit = _spelling(units or "")
+    if not any(re.fullmatch(pattern, unit) for pattern in RECIPROCALS):
+        return None
+    return "frequency" if unit.endswith(("hz", "hertz")) else "wavenumber"
 
 
 def in_nanometres(values: Floats, units: str | None) -> Floats | None:
@@ -71,7 +103,7 @@ def _spelling(units: str) -> str:
     text = unicodedata.normalize("NFKD", re.sub("Â[µμ]|Î¼|[?\ufffd]+(?=m)", "u", units).lower())
     if word := re.search(r"(?<![\w/])(nm|[uμ]m|nanomet\w+|micro(n|met)\w*)(?![-\w^*−])", text):
         return word[1]
-    return re.sub(r"[\W_]", "", text)
+    return re.sub(r"[\W_]", "", text)[:80]
 
 
 def implied_units(name: str) -> str | None:
@@ -80,8 +112,17 @@ def implied_units(name: str) -> str | None:
     return (match["units"] or match["wavenumber"]) if match else None
 
 
-def widths_in_nanometres(widths: Floats, listed: Floats, nanometres: Floats) -> Floats:
-    """Band widths in the units of the ``listed`` centres. The ratio suits wavenumbers too."""
+def widths_in_nanometres(
+    widths: Floats, units: str | None, listed: Floats, nanometres: Floats
+) -> Floats:
+    """Band widths in their own ``units``, or else in those of the ``listed`` centres.
+
+    A width is the same share of its centre in any units, wavenumbers included.
+    """
+    stated = not UNSTATED.fullmatch(_spelling(units or ""))
+    if stated and (one := in_nanometres(np.ones(1), units)) is not None:
+        known = np.where(nanometres, nanometres, 1)
+        listed = one / known if reciprocal_of(units) else known / one
     ratio = np.divide(nanometres, listed, out=np.ones(len(listed)), where=listed > 0)
     return np.round(widths * ratio, 8)
 

@@ -1,23 +1,22 @@
-"""What a reader is asked for, and what it hands back."""
+"""What a reader is asked for, and what it hands back; and what a writer lists."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
+from omdl_core.data.cf.bands import BandLists
+from omdl_core.data.cube import Cube
 from omdl_core.data.georeference import Georeference
 from omdl_core.data.raster import Calibration, Raster
-from omdl_core.data.wavelengths import from_band_names, in_nanometres, widths_in_nanometres
-from omdl_core.io.errors import warn
-from omdl_core.tensor import Floats, Mask
+from omdl_core.data.wavelengths import BandAxis, reciprocal_of
 
 AXIS_NAMES = {"y": "rows", "x": "columns", "b": "bands"}
 
 
 @dataclass(frozen=True)
-class Request:
+class Selection:
     """The arguments of `open_cube` that choose the array and its layout."""
 
     variable: str | None = None
@@ -31,50 +30,6 @@ class Request:
                 f"the file itself says that it is stored as {stored}, not {self.axes}: "
                 "leave axes out"
             )
-
-
-@dataclass(frozen=True)
-class BandLists:
-    """What is known of each band, in nm, and the ``source`` of the wavelengths."""
-
-    wavelengths: Floats | None = None
-    fwhm: Floats | None = None
-    names: Sequence[str] | None = None
-    good: Mask | None = None
-    source: str | None = None
-
-    @classmethod
-    def of(
-        cls,
-        centres: Floats | None,
-        units: str | None = None,
-        widths: Floats | None = None,
-        names: Sequence[str] | None = None,
-        flags: np.ndarray | None = None,
-        *,
-        source: str,
-    ) -> Self:
-        """From lists as a file has them. Names may stand in for centres, and 0 flags a bad band."""
-        wavelengths = fwhm = None
-        names = names if names and any(names) else None
-        try:
-            if centres is not None:
-                wavelengths = in_nanometres(centres, units)
-                source += f", in {units}" if units else ", with the units guessed from the values"
-            elif names:
-                wavelengths, source = from_band_names(names, units), f"the band names in {source}"
-        except ValueError as error:
-            warn(f"ignored the wavelengths: {error}")
-        if wavelengths is not None and widths is not None and np.isfinite(widths).all():
-            listed = wavelengths if centres is None else centres
-            fwhm = widths_in_nanometres(widths, listed, wavelengths)
-        good = None if flags is None else flags != 0
-        return cls(wavelengths, fwhm, names, good, None if wavelengths is None else source)
-
-    def completed_by(self, other: "BandLists") -> Self:
-        """These lists, and the other's where they are lacking."""
-        lacking = [each.name for each in fields(self) if getattr(self, each.name) is None]
-        return replace(self, **{name: getattr(other, name) for name in lacking})
 
 
 @dataclass
@@ -100,3 +55,15 @@ class Contents:
     written_by_omdl: bool = False
     # Whether a fill value is worth guessing.
     may_be_padded: bool = True
+    # Metadata to which the format gives no meaning. What looks like a scale or a mask is named.
+    free_items: list[Mapping[str, str]] = field(default_factory=list)
+
+
+def listed_axis(cube: Cube) -> BandAxis | None:
+    """The centres to write: as they came, or else in nm. Only what is no wavelength has a name."""
+    if (axis := cube.band_axis) is not None:
+        is_light = cube.wavelengths is not None and axis.name == reciprocal_of(axis.units)
+        return replace(axis, name="" if is_light else axis.name, units=axis.units or "Unknown")
+    if cube.wavelengths is not None:
+        return BandAxis("", "Nanometers", cube.wavelengths, cube.fwhm)
+    return None

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 from spectral.io.envi import envi_to_dtype
 
+from omdl_core.data.doubts import warn
 from omdl_core.data.raster import ArrayRaster, Raster, check_values
-from omdl_core.io.contents import Contents, Request
+from omdl_core.io.contents import Contents, Selection
 from omdl_core.io.envi_header import Header
-from omdl_core.io.errors import check_length, refuse_variable, warn
+from omdl_core.io.errors import check_length, refuse_variable
 from omdl_core.io.limits import MAX_UNPACKED_BYTES, check_whole
+from omdl_core.io.masks import add_side_mask
 from omdl_core.io.pairing import find_data, find_header
 from omdl_core.io.raw import INTERLEAVES, RawRaster, extent, strides_of
 from omdl_core.io.side_files import add_aux_xml
@@ -19,8 +21,8 @@ from omdl_core.io.text import made_by
 AXES = {"bsq": "byx", "bil": "ybx", "bip": "yxb"}
 
 
-def read(path: Path, request: Request) -> Contents:
-    refuse_variable(request.variable)
+def read(path: Path, selection: Selection) -> Contents:
+    refuse_variable(selection.variable)
     header_path = path if path.suffix.lower() == ".hdr" else find_header(path)
     if header_path is None:
         raise ValueError(f"its ENVI header is missing: expected {path.stem}.hdr beside it")
@@ -32,7 +34,7 @@ def read(path: Path, request: Request) -> Contents:
         )
     shape, dtype = header.shape(), _dtype(header)
     check_values(shape, dtype)
-    interleave = _interleave(header, request, shape[2])
+    interleave = _interleave(header, selection, shape[2])
     strides, offset = _layout(header, shape, dtype, interleave)
     n_bytes = offset + extent(shape, dtype, strides)
     if (data := find_data(header_path, n_bytes) if path == header_path else path) is None:
@@ -65,12 +67,18 @@ def read(path: Path, request: Request) -> Contents:
         map_fields=header.map_fields(),
         notes=made_by(header.text("omdl version"), header.text("omdl options")),
         written_by_omdl=header.is_ours(),
+        free_items=[header.free_items()],
     )
+    if header.text("rpc info"):
+        warn("its sensor model (rpc info) is not kept")
+    if header.text("read procedures"):
+        warn("its header names IDL procedures to read it with, and they are not run")
     if contents.map_fields.keys() & {"map info", "geo points"}:
         from omdl_core.io.map_info import to_georeference  # GDAL is slow to import.
 
         contents.georeference = to_georeference(contents.map_fields)
     add_aux_xml(contents, data)
+    add_side_mask(contents, data)
     return contents
 
 
@@ -92,10 +100,10 @@ def _dtype(header: Header) -> np.dtype:
     return np.dtype(envi_to_dtype[code]).newbyteorder(">" if byte_order else "<")
 
 
-def _interleave(header: Header, request: Request, n_bands: int) -> str:
+def _interleave(header: Header, selection: Selection, n_bands: int) -> str:
     """A header that lacks it can be helped out with ``axes``."""
     if not (interleave := header.word("interleave")):
-        given = [name for name, axes in AXES.items() if axes == request.axes]
+        given = [name for name, axes in AXES.items() if axes == selection.axes]
         if not given and n_bands > 1:
             raise ValueError(
                 "the header lacks the field 'interleave': add it, or give axes as "
@@ -104,7 +112,7 @@ def _interleave(header: Header, request: Request, n_bands: int) -> str:
         interleave = given[0] if given else "bsq"
     if interleave not in INTERLEAVES:
         raise ValueError(f"'interleave' must be bsq, bil or bip, not {interleave[:60]!r}")
-    request.check_axes(AXES[interleave])
+    selection.check_axes(AXES[interleave])
     return interleave
 
 

@@ -8,10 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from omdl_core.data.axes import plain
+from omdl_core.data.cf.attributes import parse_numbers
+from omdl_core.data.cf.bands import BandLists
+from omdl_core.data.cf.packing import scaled_once
+from omdl_core.data.doubts import warn
 from omdl_core.data.raster import Calibration
-from omdl_core.io.contents import BandLists
-from omdl_core.io.errors import warn
-from omdl_core.io.text import parse_numbers, read_text
+from omdl_core.data.wavelengths import reciprocal_of
+from omdl_core.io.text import read_text
 from omdl_core.tensor import Floats
 
 MAP_FIELDS = ("map info", "coordinate system string", "projection info", "geo points", "pixel size")
@@ -35,7 +38,8 @@ class Header:
 
     def __init__(self, path: Path) -> None:
         text = read_text(path)
-        self.path, self._fields = path, _parse(unicodedata.normalize("NFKC", text))
+        self.path = path
+        self._fields, self._names = _parse(unicodedata.normalize("NFKC", text))
         if "samples" not in self._fields and not text.lstrip().upper().startswith("ENVI"):
             raise ValueError(f"{path.name} is not an ENVI header")
 
@@ -96,26 +100,44 @@ class Header:
         centres = self.band_list("wavelength", n_bands)
         names = [name.strip() for name in (self.text("band names") or "").split(",")]
         names = names if len(names) == n_bands else [name for name in names if name]
+        units, axis = self._units("wavelength"), self.text("band axis")
+        about = " ".join(self.text(key) or "" for key in ("description", "z plot titles"))
+        if reciprocal_of(units) == "wavenumber" and "raman" in about.lower() and not self.is_ours():
+            axis = axis or "raman_shift"
         return BandLists.of(
             self.band_list("wavelengths", n_bands) if centres is None else centres,
-            self.word("wavelength units") or self.word("wavelength unit"),
+            units,
             self.band_list("fwhm", n_bands),
             names if len(names) == n_bands else None,
             self.band_list("bbl", n_bands),
             source=self.path.name,
+            width_units=self._units("fwhm"),
+            axis=axis,
         )
+
+    def _units(self, key: str) -> str:
+        return _bare(self.text(f"{key} units") or self.text(f"{key} unit") or "")
+
+    def free_items(self) -> dict[str, str]:
+        """The fields that may describe the values. A bare gain or offset is a camera's setting."""
+        return {
+            self._names[key]: text
+            for key, text in self._fields.items()
+            if key not in ("gain", "offset")
+        }
 
     def calibration(self, n_bands: int) -> Calibration:
         """Its gains, offsets, scale factor and missing value."""
         divisor, ignored = self.number("reflectance scale factor"), self.number("data ignore value")
         if divisor is not None and not isfinite(divisor):
             raise ValueError("'reflectance scale factor' must be finite")
-        return Calibration(
+        stated = Calibration(
             gain=self.numbers("data gain values", n_bands, 1),
             offset=self.numbers("data offset values", n_bands, 1),
             divisor=divisor or 1.0,  # Some writers put 0 for "not set".
             missing=() if ignored is None else (ignored,),
         )
+        return scaled_once(stated)
 
     def map_fields(self) -> dict[str, str]:
         """The fields that place the image on the map."""
@@ -126,8 +148,10 @@ class Header:
         return (self.text("description") or "").startswith(SIGNATURE)
 
 
-def _parse(text: str) -> dict[str, str]:
+def _parse(text: str) -> tuple[dict[str, str], dict[str, str]]:
+    """Each field's value, and its name as it is spelled."""
     fields: dict[str, str] = {}
+    spelled: dict[str, str] = {}
     position = 0
     while (key := KEY.search(text, position)) and (match := VALUE.match(text, key.end())):
         position = match.end()
@@ -139,12 +163,16 @@ def _parse(text: str) -> dict[str, str]:
         ).strip()
         if name in LAYOUT and _word(fields.get(name, value)) != _word(value):
             raise ValueError(f"the header gives '{key[1].strip()}' twice, with different values")
-        fields[name] = value
-    return fields
+        fields[name], spelled[name] = value, key[1].strip()[:60]
+    return fields, spelled
+
+
+def _bare(text: str) -> str:
+    return re.split("[;#]", text)[0].strip().strip("\"', ")
 
 
 def _word(text: str) -> str:
-    return re.split("[;#]", text)[0].strip().strip("\"', ").lower()
+    return _bare(text).lower()
 
 
 def braced(text: str) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from omdl_core.data.cube import Cube
 from omdl_core.data.georeference import Georeference
+from omdl_core.io.contents import listed_axis
 from omdl_core.io.envi_header import MAP_FIELDS, SIGNATURE, Header, braced
 from omdl_core.io.pairing import DATA_SUFFIXES
 from omdl_core.tensor import Mask
@@ -105,9 +106,13 @@ def _header_text(like: Cube, good: Mask, texts: dict[str, str]) -> str:
     # GDAL refuses a very long line, and thousands of control points would make one.
     for key, text in texts.items():
         fields[key] = braced(text).replace(", ", ",\n ") if len(text) > 4000 else braced(text)
-    if like.wavelengths is not None:
-        fields["wavelength units"] = "Nanometers"
-    for key, values in (("wavelength", like.wavelengths), ("fwhm", like.fwhm), ("bbl", good + 0)):
+    centres, widths = None, like.fwhm
+    if (axis := listed_axis(like)) is not None:
+        centres, widths = axis.values, axis.widths
+        fields["wavelength units"] = _band_name(axis.units).replace("−", "-")
+        if axis.name:
+            fields["band axis"] = _band_name(axis.name)
+    for key, values in (("wavelength", centres), ("fwhm", widths), ("bbl", good + 0)):
         if values is not None:
             fields[key] = _listed([f"{value:.12g}" for value in values.tolist()], 8)
     if like.band_names is not None:

@@ -1,13 +1,10 @@
-"""How readers fail, always with a ValueError that names the cause, and how they warn."""
+"""How readers fail: always with a ValueError that names the cause."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 
 LISTED_CHOICES = 24
-
-# Python's own way to catch warnings is not safe among threads.
-_warnings: ContextVar[list[str]] = ContextVar("warnings")
+NEEDS_CODECS = "to read that, pip install 'omdl[codecs]'"
 
 
 class AmbiguousCubeError(ValueError):
@@ -42,22 +39,6 @@ def damage_as_value_error(name: str) -> Iterator[None]:
         cause = error.__cause__ or error
         detail = getattr(cause, "strerror", None) or str(cause) or type(cause).__name__
         raise ValueError(f"cannot read {name}: it is damaged or cut short ({detail})") from error
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """The list that `warn` adds to, in this thread, until the block ends."""
-    token = _warnings.set([])
-    try:
-        yield _warnings.get()
-    finally:
-        _warnings.reset(token)
-
-
-def warn(message: str) -> None:
-    """Note a doubt about the file that is being opened."""
-    if message not in (noted := _warnings.get([])):
-        noted.append(message)
 
 
 def refuse_variable(variable: str | None) -> None:

@@ -12,32 +12,28 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
 import numpy as np
 
+from omdl_core.data.cf.bands import BandLists
+from omdl_core.data.cf.variable import NOT_A_CUBE
+from omdl_core.data.doubts import collected_warnings, some, warn
 from omdl_core.data.raster import ArrayRaster
 from omdl_core.data.wavelengths import from_band_names
-from omdl_core.io.contents import BandLists, Contents, Request
-from omdl_core.io.errors import (
-    AmbiguousCubeError,
-    collected_warnings,
-    damage_as_value_error,
-    refuse_variable,
-    warn,
-)
+from omdl_core.io.contents import Contents, Selection
+from omdl_core.io.errors import AmbiguousCubeError, damage_as_value_error, refuse_variable
 from omdl_core.io.formats import ENVI, PICTURE, TIFF, ZIP, format_of, read_file
 from omdl_core.io.limits import MAX_FILES, check_parts, check_whole
 from omdl_core.io.pairing import find_header
 from omdl_core.io.separate_bands import NUMBER, in_number_order, numbered_series, stack
-from omdl_core.io.variables import NOT_A_CUBE
 
 SIDE_SUFFIXES = (".xml", ".msk", ".ovr", ".tfw", ".tifw", ".pgw", ".jgw", ".wld")
 # These often lie beside a header of the same name, and are not its data.
 OTHER_SUFFIXES = (".prj", ".txt", ".sta", ".enp", ".log", ".json", ".pdf", ".csv", ".md")
 
 
-def read_any(path: Path, request: Request) -> Contents:
+def read_any(path: Path, selection: Selection) -> Contents:
     """A file, a folder or a zip."""
     if path.is_dir():
-        return _read_among(_visible(path.iterdir()), path, request)
-    return _read_zip(path, request) if format_of(path) is ZIP else read_file(path, request)
+        return _read_among(_visible(path.iterdir()), path, selection)
+    return _read_zip(path, selection) if format_of(path) is ZIP else read_file(path, selection)
 
 
 def main_file(paths: Sequence[Path]) -> Path:
@@ -67,9 +63,9 @@ def _cubes_among(paths: Sequence[Path]) -> dict[Path, list[Path]]:
     cubes: dict[Path, list[Path]] = {}
     for folder in sorted({path.parent for path in images}):
         names = [path.name for path in images if path.parent == folder]
-        for pattern, some in _image_series(names).items():
-            if _is_one_band(folder / some[0]):
-                cubes[folder / pattern] = [folder / name for name in some]
+        for pattern, series in _image_series(names).items():
+            if _is_one_band(folder / series[0]):
+                cubes[folder / pattern] = [folder / name for name in series]
     taken = {path for bands in cubes.values() for path in bands}
     passed_over = (*PICTURE.suffixes, *SIDE_SUFFIXES, *OTHER_SUFFIXES)
     rest = [path for path in paths if path not in taken and path.suffix.lower() not in passed_over]
@@ -101,21 +97,21 @@ def _is_one_band(path: Path) -> bool:
         return True
     with damage_as_value_error(path.name), collected_warnings():
         try:
-            with closing(read_file(path, Request()).raster) as raster:
+            with closing(read_file(path, Selection()).raster) as raster:
                 return raster.shape[2] == 1
         except AmbiguousCubeError:
             return False
 
 
-def _read_among(paths: Sequence[Path], top: Path, request: Request) -> Contents:
+def _read_among(paths: Sequence[Path], top: Path, selection: Selection) -> Contents:
     """The one cube, or the one that the variable names. A variable of its own follows a colon."""
     found = _cubes_among(paths)
     cubes = {path.relative_to(top).as_posix(): path for path in found}
     # Previews beside a proper cube are no rivals.
     proper = [name for name, path in cubes.items() if path.suffix.lower() not in PICTURE.suffixes]
-    name, _, inner = (request.variable or "").partition(":")
+    name, _, inner = (selection.variable or "").partition(":")
     if name in cubes:
-        request = replace(request, variable=inner or None)
+        selection = replace(selection, variable=inner or None)
     elif len(cubes) == 1 or len(proper) == 1:
         name = (proper or list(cubes))[0]
     elif cubes:
@@ -124,10 +120,10 @@ def _read_among(paths: Sequence[Path], top: Path, request: Request) -> Contents:
         raise ValueError("it holds no cube, and no numbered images with one band each")
     path = cubes[name]
     if found[path]:
-        return _read_images(found[path], paths, request)
+        return _read_images(found[path], paths, selection)
     try:
         with damage_as_value_error(path.name):
-            contents = read_file(path, request)
+            contents = read_file(path, selection)
     except AmbiguousCubeError as error:
         prefix = f"{name}:" * (len(cubes) > 1)
         raise AmbiguousCubeError([prefix + each for each in error.variables]) from None
@@ -135,9 +131,9 @@ def _read_among(paths: Sequence[Path], top: Path, request: Request) -> Contents:
     return contents
 
 
-def _read_images(paths: list[Path], everything: Sequence[Path], request: Request) -> Contents:
-    refuse_variable(request.variable)
-    request.check_axes("byx")
+def _read_images(paths: list[Path], everything: Sequence[Path], selection: Selection) -> Contents:
+    refuse_variable(selection.variable)
+    selection.check_axes("byx")
     bands: list[Contents] = []
     for path in paths:
         with damage_as_value_error(path.name):
@@ -152,7 +148,7 @@ def _read_images(paths: list[Path], everything: Sequence[Path], request: Request
         for path in everything
         if path.suffix == paths[0].suffix and path.parent == paths[0].parent and path not in chosen
     ]:
-        warn(f"left out {', '.join(left[:6])}{', …' * (len(left) > 6)}: not named like the bands")
+        warn(f"left out {some(left)}: not named like the bands")
 
     whole = (slice(0, size[0], 1), slice(0, size[1], 1), slice(0, 1, 1))
     images = (each.raster.read(*whole)[:, :, 0] for each in bands)
@@ -160,13 +156,18 @@ def _read_images(paths: list[Path], everything: Sequence[Path], request: Request
     names = [path.stem for path in paths]
     stated = [each.bands.wavelengths[0] for each in bands if each.bands.wavelengths is not None]
     centres = np.array(stated) if len(stated) == len(bands) else from_band_names(names)
+    widths = [each.bands.fwhm[0] for each in bands if each.bands.fwhm is not None]
+    fwhm = np.array(widths) if len(widths) == len(bands) else None
+    good = np.array([each.bands.good is None or each.bands.good[0] for each in bands])
+    if len({each.georeference for each in bands}) > 1:
+        warn(f"its images lie at different places on the map, and that of {paths[0].name} is kept")
     return Contents(
         raster,
         tuple(file for each in bands for file in each.files),
         "an image for each band",
         "byx",
         f"from {paths[0].name} to {paths[-1].name}, in the order of their numbers",
-        BandLists(centres, names=names, source="the images"),
+        BandLists(centres, fwhm, names, good, "the images"),
         calibration,
         bands[0].georeference,
         stored_type=bands[0].stored_type,
@@ -175,7 +176,7 @@ def _read_images(paths: list[Path], everything: Sequence[Path], request: Request
 
 def _read_band(path: Path, n_bands: int) -> Contents:
     """One image, in memory. The limit is checked for all of them."""
-    contents = read_file(path, Request())
+    contents = read_file(path, Selection())
     with closing(contents.raster) as raster:
         check_whole(prod(raster.shape[:2]) * raster.dtype.itemsize * n_bands)
         if raster.shape[2] > 1 and format_of(path) is TIFF:
@@ -188,11 +189,11 @@ def _read_band(path: Path, n_bands: int) -> Contents:
     return replace(contents, raster=ArrayRaster(values[:, :, :1].copy()), stored_type=dtype)
 
 
-def _read_zip(path: Path, request: Request) -> Contents:
+def _read_zip(path: Path, selection: Selection) -> Contents:
     """It is unpacked to a temporary folder. Where open files can be removed, that goes at once."""
     folder = Path(tempfile.mkdtemp(prefix="omdl-zip-"))
     try:
-        contents = _read_among(_unpack(path, folder), folder, request)
+        contents = _read_among(_unpack(path, folder), folder, selection)
     finally:
         shutil.rmtree(folder, ignore_errors=True)
     weakref.finalize(contents.raster, shutil.rmtree, folder, ignore_errors=True)

@@ -1,7 +1,7 @@
 """Tell a file's format, and import its reader only then.
 
-A reader is a module with ``read(path, request)``. To add a format, write one and list it here. For
-a format of named arrays, it also has the context manager ``arrays(path)``.
+A reader is a module with ``read(path, selection)``. To add a format, write one and list it here.
+For a format of named arrays, it also has the context manager ``arrays(path)``.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Literal
 from zipfile import ZipFile
 
-from omdl_core.io.contents import Contents, Request
+from omdl_core.io.contents import Contents, Selection
 from omdl_core.io.pairing import DATA_SUFFIXES, find_header
 
 HDF5_MARK, ZIP_MARK = b"\x89HDF\r\n\x1a\n", b"PK\x03\x04"
@@ -108,6 +108,6 @@ def reader_of(path: Path, variable: str | None = None) -> ModuleType:
     return import_module(f"omdl_core.io.{found.reader}")
 
 
-def read_file(path: Path, request: Request) -> Contents:
+def read_file(path: Path, selection: Selection) -> Contents:
     """Any file but a zip."""
-    return reader_of(path, request.variable).read(path, request)
+    return reader_of(path, selection.variable).read(path, selection)

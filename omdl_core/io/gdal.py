@@ -8,17 +8,22 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import prod
 from pathlib import Path
 from threading import RLock
 from typing import Any
 
+import numpy as np
 import rasterio
 from rasterio.crs import CRS
 from rasterio.errors import CRSError, NotGeoreferencedWarning
 
-from omdl_core.data.georeference import Georeference
-from omdl_core.io.errors import warn
-from omdl_core.io.limits import CACHE_BYTES
+from omdl_core.data.doubts import warn
+from omdl_core.data.georeference import Georeference, is_self_contained
+from omdl_core.data.raster import Bands, Raster, check_values
+from omdl_core.io.errors import damage_as_value_error
+from omdl_core.io.limits import CACHE_BYTES, check_chunk, check_ratio
+from omdl_core.io.text import printable
 
 ALONE = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
@@ -26,13 +31,6 @@ ALONE = {
     # Uncompressed windows are then read without the whole strips around them.
     "GTIFF_DIRECT_IO": True,
 }
-# PROJ opens the grids and the init files that a coordinate system names.
-NAMES_A_PATH = re.compile(
-    r"""(init|grids?|file|model)\s*=\s*"*[^\s"]{0,4096}?[/\\]|PARAMETERFILE\s*[\[(]\s*"[^"]*"\s*,\s*"[^"]*[/\\]"""
-    r"""|PROJ4_GRIDS"\s*,\s*"[^"]*[/\\]""",
-    re.IGNORECASE,
-)
-MAX_CRS_CHARACTERS = 2**15
 
 # GDAL's settings, and Python's filters of warnings, are shared by all threads.
 _lock = RLock()
@@ -51,8 +49,18 @@ def open_dataset(name: str | Path, mode: str = "r", **options: Any) -> Any:
         return rasterio.open(name, mode, **options)
 
 
+def check_name(path: Path | str) -> None:
+    """GDAL takes names only in UTF-8, though a file system may allow any bytes."""
+    if re.search("[\ud800-\udfff]", str(path)):
+        raise ValueError(
+            f"{printable(str(path))} is not valid UTF-8, which a TIFF's name and folders must be: "
+            "rename it"
+        )
+
+
 def open_tiff(path: Path | str, page: int = 0) -> Any:
     """A page of a TIFF, by its number from 0, for reading."""
+    check_name(path)
     with settings(**ALONE):
         dataset = open_dataset(f"GTIFF_DIR:{page + 1}:{path}" if page else path, driver="GTiff")
         # GDAL would open that file on the first read, in search of a mask.
@@ -60,11 +68,6 @@ def open_tiff(path: Path | str, page: int = 0) -> Any:
             dataset.close()
             raise ValueError("it names another file for its overviews, and that is never followed")
     return dataset
-
-
-def is_self_contained(text: str) -> bool:
-    """Whether a coordinate system's text can be parsed without opening any file."""
-    return len(text) <= MAX_CRS_CHARACTERS and not NAMES_A_PATH.search(text)
 
 
 def crs_of(text: str | None) -> CRS | None:
@@ -100,3 +103,35 @@ def georeference_of(dataset: Any) -> Georeference | None:
     transform = None if dataset.transform.is_identity else tuple(dataset.transform)[:6]
     places = tuple((each.row, each.col, each.x, each.y, each.z or 0.0) for each in points)
     return Georeference(wkt, transform, places) if wkt or transform or places else None
+
+
+class GdalRaster(Raster):
+    """A dataset's values, or else its one mask."""
+
+    direct = False
+
+    def __init__(self, dataset: Any, path: Path, mask: bool = False) -> None:
+        self._dataset, self._name = dataset, path.name
+        self._read = dataset.read_masks if mask else dataset.read
+        self.shape = (dataset.height, dataset.width, 1 if mask else dataset.count)
+        name = "uint8" if mask else dataset.dtypes[0]
+        self.dtype = np.dtype("complex64" if name.startswith("complex") else name)
+        check_values(self.shape, self.dtype)
+        check_ratio(prod(self.shape) * self.dtype.itemsize, path)
+        self.rows_per_chunk = dataset.block_shapes[0][0]
+        if dataset.compression is not None:
+            check_chunk(prod(dataset.block_shapes[0]) * self.dtype.itemsize)
+
+    def read(self, rows: slice, columns: slice, bands: Bands) -> np.ndarray:
+        numbers = (np.arange(self.shape[2])[bands] + 1).tolist()
+        wanted = range(self.shape[0])[rows]
+        # GDAL has no steps. Rows that are far apart are read one by one.
+        spans = [(rows.start, rows.stop)] if wanted.step == 1 else [(n, n + 1) for n in wanted]
+        with damage_as_value_error(self._name), settings():
+            parts = [self._read(numbers, window=(n, (columns.start, columns.stop))) for n in spans]
+        window = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        return window.transpose(1, 2, 0)[:, :: columns.step]
+
+    def close(self) -> None:
+        with settings():
+            self._dataset.close()

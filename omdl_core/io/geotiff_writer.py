@@ -1,5 +1,6 @@
 """Write GeoTIFF: float32 by pixel, uncompressed, with the band metadata where GDAL puts it."""
 
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from math import prod
@@ -13,6 +14,7 @@ from rasterio.transform import Affine
 from omdl_core.data.cube import Cube
 from omdl_core.data.georeference import Georeference
 from omdl_core.io import gdal
+from omdl_core.io.contents import listed_axis
 from omdl_core.io.geotiff import SOFTWARE
 from omdl_core.io.map_info import to_georeference
 from omdl_core.io.text import printable
@@ -28,6 +30,7 @@ class GeoTiffWriter:
     @staticmethod
     def files(path: Path) -> tuple[Path, ...]:
         """The files that a path stands for."""
+        gdal.check_name(os.path.realpath(path))
         return path, *(path.with_name(path.name + end) for end in (".aux.xml", ".ovr", ".msk"))
 
     @staticmethod
@@ -69,17 +72,18 @@ class GeoTiffWriter:
         with gdal.settings(**WRITING):
             tags = {key.upper().replace(" ", "_"): printable(text) for key, text in record.items()}
             dataset.update_tags(TIFFTAG_SOFTWARE=SOFTWARE, **tags)
+            lists = {"bbl": good + 0, "fwhm": like.fwhm}
+            shared = {}
+            if (axis := listed_axis(like)) is not None:
+                lists |= {"wavelength": axis.values, "fwhm": axis.widths}
+                shared = {"wavelength_units": axis.units, "band_axis": axis.name}
+            elif like.fwhm is not None:
+                shared = {"wavelength_units": "Nanometers"}
+            shared = {key: printable(text) for key, text in shared.items() if text}
+            in_nm = {"CENTRAL_WAVELENGTH_UM": like.wavelengths, "FWHM_UM": like.fwhm}
             for n in range(like.shape[2]):
-                items, imagery = {"bbl": str(int(good[n]))}, {}
-                for values, key, in_um in (
-                    (like.wavelengths, "wavelength", "CENTRAL_WAVELENGTH_UM"),
-                    (like.fwhm, "fwhm", "FWHM_UM"),
-                ):
-                    if values is not None:
-                        items |= {key: f"{values[n]:.12g}", "wavelength_units": "Nanometers"}
-                        imagery[in_um] = f"{values[n] / 1e3:.12g}"
-                dataset.update_tags(n + 1, **items)
-                dataset.update_tags(n + 1, ns="IMAGERY", **imagery)
+                dataset.update_tags(n + 1, **_items(lists, n), **shared)
+                dataset.update_tags(n + 1, ns="IMAGERY", **_items(in_nm, n, 1e3))
                 if like.band_names is not None:
                     dataset.set_band_description(n + 1, like.band_names[n].replace("\0", " "))
         self.close()
@@ -90,3 +94,7 @@ class GeoTiffWriter:
     def close(self) -> None:
         with gdal.settings(**WRITING):
             self._dataset.close()
+
+
+def _items(lists: Mapping[str, np.ndarray | None], band: int, per: float = 1) -> dict[str, str]:
+    return {key: f"{each[band] / per:.12g}" for key, each in lists.items() if each is not None}

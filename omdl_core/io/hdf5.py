@@ -1,51 +1,65 @@
 """HDF5, and the formats that are built on it: NetCDF-4 and MATLAB 7.3."""
 
+import re
 from collections import ChainMap
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from math import prod
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
-from omdl_core.data.axes import role
+from omdl_core.data.cf.attributes import key_of, text_of
+from omdl_core.data.cf.packing import MISSING, UNWRITTEN, default_fill, stored_type
+from omdl_core.data.cf.variable import LABEL, Catalogue, Frame, Variable
+from omdl_core.data.doubts import warn
 from omdl_core.data.raster import Bands, Raster, around
 from omdl_core.io import conventions, sensors
-from omdl_core.io.contents import Contents, Request
-from omdl_core.io.errors import damage_as_value_error
+from omdl_core.io.contents import Contents, Selection
+from omdl_core.io.errors import NEEDS_CODECS, damage_as_value_error
 from omdl_core.io.limits import CACHE_BYTES, check_chunk, check_ratio, check_whole
-from omdl_core.io.text import text_of
-from omdl_core.io.variables import Frame, Variable, choose
+from omdl_core.io.variables import choose
 
+FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32015: "Zstandard", 32026: "Blosc2"}
 ELSEWHERE = " (data that is linked from other files is never read)"
 
 
-def read(path: Path, request: Request) -> Contents:
+def read(path: Path, selection: Selection) -> Contents:
     with _opened(path) as (file, datasets, hint):
-        groups = {name.rpartition("/")[0]: each.parent.attrs for name, each in datasets.items()}
-        variables = sensors.with_prisma_layout(_variables(file, datasets))
+        groups = {name: file[name or "/"].attrs for name in _groups(datasets)}
+        variables = sensors.with_eos_dimensions(_variables(file, datasets))
+        catalogue = Catalogue(sensors.with_prisma_layout(variables), groups)
         kind = "NetCDF-4" if _is_netcdf(file, datasets) else "HDF5"
-        source = conventions.Source(path, kind, variables, groups | {"": file.attrs})
-        contents, name = conventions.read(source, request, hint)
+        contents, name = conventions.read(catalogue, path, kind, selection, hint)
         sensors.add_prisma(contents, name, file.attrs)
-        sensors.add_neon(contents, name, source)
+        sensors.add_neon(contents, name, catalogue)
+        if name.startswith("HDFEOS/GRIDS/") and contents.georeference is None:
+            warn("its HDF-EOS grid is not read, so its place on the map is not known")
+        if kind == "HDF5" and name in datasets:
+            _warn_of_fill(datasets[name], contents)
         return _keeping(file, contents)
 
 
-def read_matlab(path: Path, request: Request) -> Contents:
+def read_matlab(path: Path, selection: Selection) -> Contents:
     with _opened(path) as (file, datasets, hint):
-        variables = _matlab_variables(datasets)
-        choice = choose(variables, request, hint, frames_last=True)
-        return _keeping(file, choice.contents(variables, request, path, "MATLAB 7.3"))
+        catalogue = Catalogue(_matlab_variables(datasets))
+        choice = choose(catalogue, selection, hint, frames_last=True)
+        return _keeping(file, choice.contents(catalogue, selection, path, "MATLAB 7.3"))
 
 
 @contextmanager
 def arrays(path: Path, matlab: bool = False) -> Iterator[list[Variable]]:
     with _opened(path) as (file, datasets, _), file:
         yield _matlab_variables(datasets) if matlab else _variables(file, datasets)
+
+
+def _groups(names: Iterable[str]) -> set[str]:
+    return {"", *(name[: slash.start()] for name in names for slash in re.finditer("/", name))}
 
 
 def _is_netcdf(file: h5py.File, datasets: dict[str, h5py.Dataset]) -> bool:
@@ -56,8 +70,20 @@ def _is_netcdf(file: h5py.File, datasets: dict[str, h5py.Dataset]) -> bool:
 
 def _variables(file: h5py.File, datasets: dict[str, h5py.Dataset]) -> list[Variable]:
     is_netcdf = _is_netcdf(file, datasets)
+    # A label on a cube's axis also says what the scale on that axis holds.
+    labels = {
+        scale.lstrip("/"): {LABEL: label}
+        for each in datasets.values()
+        if "DIMENSION_LABELS" in each.attrs
+        for scale, label in zip(_scales(each), _labels(each), strict=False)
+    }
     return [
-        _with_fill(found, dataset, is_netcdf)
+        replace(
+            found,
+            attributes=ChainMap(
+                _unwritten(dataset, is_netcdf), labels.get(name, {}), dataset.attrs
+            ),
+        )
         for name, dataset in datasets.items()
         if (found := _variable(name, dataset))
     ]
@@ -122,15 +148,24 @@ def _variable(name: str, dataset: h5py.Dataset) -> Variable | None:
     return Variable(name, dataset.shape, dtype, load, dataset.attrs, _dimensions(dataset), raster)
 
 
-def _with_fill(variable: Variable, dataset: h5py.Dataset, is_netcdf: bool) -> Variable:
-    """Give it the value of its unwritten cells as an attribute."""
-    if dataset.ndim < 2 or dataset.dtype.kind not in "iuf":
-        return variable
-    fills = [dataset.fillvalue] if dataset.fillvalue else []
-    # NetCDF counts its default as missing even if it was told not to fill, except in bytes.
-    if (is_netcdf and dataset.dtype.itemsize > 1) or dataset.dtype.kind == "f":
-        fills += conventions.default_fill(dataset.dtype)
-    return replace(variable, attributes=ChainMap({conventions.UNWRITTEN: fills}, dataset.attrs))
+def _unwritten(dataset: h5py.Dataset, is_netcdf: bool) -> dict[str, Any]:
+    """What its unwritten cells hold, as an attribute."""
+    if dataset.dtype.kind not in "iuf":
+        return {}
+    # NetCDF counts its default as missing even if it was told not to fill.
+    fills = default_fill(dataset.dtype) if is_netcdf or dataset.dtype.kind == "f" else []
+    if not is_netcdf and dataset.ndim > 1 and dataset.fillvalue:
+        fills.append(dataset.fillvalue)
+    return {UNWRITTEN: fills}
+
+
+def _warn_of_fill(dataset: h5py.Dataset, contents: Contents) -> None:
+    """HDF5 itself does not say that its fill means missing, which matters if it could be data."""
+    fill, dtype = dataset.fillvalue, dataset.dtype
+    ordinary = 0 < fill < (1e9 if dtype.kind == "f" else np.iinfo(dtype).max)
+    stated = key_of(dataset.attrs, *MISSING)
+    if ordinary and not stated and float(fill) in contents.calibration.missing:
+        warn(f"its HDF5 fill value, {fill:g}, is taken as missing wherever it occurs")
 
 
 def _reversed(variable: Variable, logical: bool) -> Variable:
@@ -147,20 +182,25 @@ def _reversed(variable: Variable, logical: bool) -> Variable:
 
 
 def _dimensions(dataset: h5py.Dataset) -> tuple[str, ...]:
-    """Each axis's scale, or its label where that says more."""
+    """Each axis's scale, or else its label."""
     if dataset.ndim == 1 and text_of(dataset.attrs.get("CLASS")) == "DIMENSION_SCALE":
         return (dataset.name,)
-    scales = [
-        dataset.file[each[0]].name or "" if len(each) else ""
-        for each in dataset.attrs.get("DIMENSION_LIST", [()] * dataset.ndim)
-    ]
-    labels = [text_of(each) or "" for each in dataset.attrs.get("DIMENSION_LABELS", scales)]
+    scales, labels = _scales(dataset), _labels(dataset)
     if not len(scales) == len(labels) == dataset.ndim or not any(scales + labels):
         return ()
-    return tuple(
-        label if not scale or (role(label) in ("y", "x") and not role(scale)) else scale
-        for scale, label in zip(scales, labels, strict=True)
-    )
+    return tuple(scale or label for scale, label in zip(scales, labels, strict=True))
+
+
+def _scales(dataset: h5py.Dataset) -> list[str]:
+    listed = dataset.attrs.get("DIMENSION_LIST", [()] * dataset.ndim)
+    return [dataset.file[each[0]].name or "" if len(each) else "" for each in listed]
+
+
+def _labels(dataset: h5py.Dataset) -> list[str]:
+    listed = re.findall(r"[^,\s]+", text_of(dataset.attrs.get("DimensionNames")) or "")
+    if len(listed) == dataset.ndim:
+        return listed
+    return [text_of(n) or "" for n in dataset.attrs.get("DIMENSION_LABELS", [""] * dataset.ndim)]
 
 
 def _load_whole(dataset: h5py.Dataset) -> np.ndarray:
@@ -173,6 +213,26 @@ def _load_whole(dataset: h5py.Dataset) -> np.ndarray:
 def _check_chunks(dataset: h5py.Dataset) -> None:
     if dataset.chunks:
         check_chunk(prod(dataset.chunks) * dataset.dtype.itemsize)
+        _check_filters(dataset)
+
+
+def _check_filters(dataset: h5py.Dataset) -> None:
+    """h5py has only the oldest compressions built in. hdf5plugin adds the rest when imported."""
+    settings = dataset.id.get_create_plist()
+    for code, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
+        if not _is_available(code):
+            with suppress(ImportError):
+                import_module("hdf5plugin")
+        if not _is_available(code):
+            called = FILTERS.get(code) or name.decode(errors="replace")[:40] or f"filter {code}"
+            raise ValueError(f"it is compressed with {called}: {NEEDS_CODECS}")
+
+
+def _is_available(code: int) -> bool:
+    try:
+        return bool(h5py.h5z.filter_avail(code))
+    except (RuntimeError, OSError):  # HDF5 looked in a folder of plug-ins that is not there.
+        return False
 
 
 class DatasetRaster(Raster):
@@ -188,7 +248,7 @@ class DatasetRaster(Raster):
         _check_chunks(dataset)
         self._dataset, self._axes, self._frame, self._name = dataset, axes, frame, path.name
         self.shape = (dataset.shape[axes[0]], dataset.shape[axes[1]], dataset.shape[axes[2]])
-        self.dtype = conventions.stored_type(dataset.dtype, dataset.attrs)
+        self.dtype = stored_type(dataset.dtype, dataset.attrs)
         self.rows_per_chunk = dataset.chunks[axes[0]] if dataset.chunks else 1
 
     def read(self, rows: slice, columns: slice, bands: Bands) -> np.ndarray:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from omdl_core.data.raster import ArrayRaster, Raster, check_values
-from omdl_core.io.contents import Contents, Request
+from omdl_core.io.contents import Contents, Selection
 from omdl_core.io.errors import check_length, refuse_variable
 from omdl_core.io.limits import check_whole
 from omdl_core.io.raw import INTERLEAVES, RawRaster, strides_of
@@ -16,9 +16,9 @@ HEADER_BYTES = 128
 EIGHT_BITS, FOUR_BITS, SIXTEEN_BITS = 0, 1, 2
 
 
-def read(path: Path, request: Request) -> Contents:
-    refuse_variable(request.variable)
-    request.check_axes("ybx")
+def read(path: Path, selection: Selection) -> Contents:
+    refuse_variable(selection.variable)
+    selection.check_axes("ybx")
     with path.open("rb") as file:
         head = file.read(HEADER_BYTES)
     if not head.startswith((b"HEAD74", b"HEADER")):

@@ -7,6 +7,7 @@ about an image of one pixel in memory, whose header holds nothing else.
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from math import atan2, degrees, hypot
 from secrets import token_hex
 
@@ -16,10 +17,10 @@ from rasterio.errors import CRSError
 from rasterio.io import MemoryFile
 from rasterio.transform import Affine
 
-from omdl_core.data.georeference import Georeference
+from omdl_core.data.doubts import warn
+from omdl_core.data.georeference import LONGITUDE_LATITUDE, Georeference, is_self_contained
 from omdl_core.io import gdal
 from omdl_core.io.envi_header import MAP_FIELDS, braced
-from omdl_core.io.errors import warn
 
 SYSTEM = "coordinate system string"
 ONE_PIXEL = "ENVI\nsamples = 1\nlines = 1\nbands = 1\ndata type = 1\ninterleave = bsq\n"
@@ -29,7 +30,7 @@ UNITS = {"metre": ["units=Meters"], "degree": ["units=Degrees"]}
 def to_georeference(fields: Mapping[str, str]) -> Georeference | None:
     """What a header's map fields mean."""
     fields = {key: text for key, text in fields.items() if key in MAP_FIELDS}
-    if not gdal.is_self_contained(braced(fields.get(SYSTEM, ""))):
+    if not is_self_contained(braced(fields.get(SYSTEM, ""))):
         warn("ignored a coordinate system that names a file")
         del fields[SYSTEM]
     # GDAL takes long lists only over several lines.
@@ -39,10 +40,24 @@ def to_georeference(fields: Mapping[str, str]) -> Georeference | None:
     with _one_pixel(ONE_PIXEL + "".join(lines)) as (data, _):
         try:
             with gdal.open_dataset(data.name, driver="ENVI") as dataset:
-                return gdal.georeference_of(dataset)
+                place = gdal.georeference_of(dataset)
         except (OSError, CRSError) as error:
             warn(f"ignored map information that cannot be read: {error}")
             return None
+    if place and place.control_points:
+        # ENVI's geo points are latitudes and longitudes, of which GDAL says nothing.
+        stated = gdal.crs_of(fields.get(SYSTEM))
+        crs = (
+            stated.to_wkt() if stated and stated.is_geographic else gdal.wkt_of(LONGITUDE_LATITUDE)
+        )
+        return replace(place, crs=crs)
+    if place is None and fields.keys() & {"map info", "geo points"} and not _is_pixels(fields):
+        warn("ignored map information that cannot be read")
+    return place
+
+
+def _is_pixels(fields: Mapping[str, str]) -> bool:
+    return fields.get("map info", "").strip().lower().startswith(("arbitrary", "pixel"))
 
 
 def to_fields(place: Georeference) -> dict[str, str]:

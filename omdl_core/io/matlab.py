@@ -16,10 +16,11 @@ from typing import BinaryIO
 import numpy as np
 from scipy.io import loadmat
 
-from omdl_core.io.contents import Contents, Request
+from omdl_core.data.cf.variable import Catalogue, Variable
+from omdl_core.io.contents import Contents, Selection
 from omdl_core.io.errors import check_length
 from omdl_core.io.limits import check_whole
-from omdl_core.io.variables import Variable, choose
+from omdl_core.io.variables import choose
 
 HEADER_BYTES, TAG_BYTES = 128, 8
 MATRIX, COMPRESSED = 14, 15
@@ -28,14 +29,15 @@ STRUCT_CLASS, NUMBER_CLASSES = 2, range(6, 16)
 COMPLEX_FLAG, LOGICAL_FLAG = 0x800, 0x200
 
 
-def read(path: Path, request: Request) -> Contents:
+def read(path: Path, selection: Selection) -> Contents:
     if _is_hdf5(path):
         from omdl_core.io.hdf5 import read_matlab  # h5py is slow to import.
 
-        return read_matlab(path, request)
+        return read_matlab(path, selection)
     variables = _read_variables(path)
-    choice = choose(variables, request, frames_last=True)
-    return choice.contents(variables, request, path, "MATLAB v5")
+    catalogue = Catalogue(variables)
+    choice = choose(catalogue, selection, frames_last=True)
+    return choice.contents(catalogue, selection, path, "MATLAB v5")
 
 
 def arrays(path: Path) -> AbstractContextManager[list[Variable]]:

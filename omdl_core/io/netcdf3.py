@@ -8,21 +8,22 @@ from pathlib import Path
 import numpy as np
 from scipy.io import netcdf_file
 
+from omdl_core.data.cf.packing import UNWRITTEN, default_fill
+from omdl_core.data.cf.variable import Catalogue, Variable
 from omdl_core.io import conventions
-from omdl_core.io.contents import Contents, Request
+from omdl_core.io.contents import Contents, Selection
 from omdl_core.io.limits import check_whole
-from omdl_core.io.variables import Variable
 
 
-def read(path: Path, request: Request) -> Contents:
-    return conventions.read(_source(path), request)[0]
+def read(path: Path, selection: Selection) -> Contents:
+    return conventions.read(_catalogue(path), path, "NetCDF-3", selection)[0]
 
 
 def arrays(path: Path) -> AbstractContextManager[Sequence[Variable]]:
-    return nullcontext(_source(path).variables)
+    return nullcontext(_catalogue(path).variables)
 
 
-def _source(path: Path) -> conventions.Source:
+def _catalogue(path: Path) -> Catalogue:
     with path.open("rb") as raw:
         if raw.read(4) not in (b"CDF\1", b"CDF\2"):
             raise ValueError("it is NetCDF's 64-bit data format, CDF-5: convert it to NetCDF-4")
@@ -36,13 +37,19 @@ def _source(path: Path) -> conventions.Source:
     variables = [
         Variable.of(
             name,
-            np.asarray(each.data),
-            attributes=vars(each)["_attributes"]
-            | {conventions.UNWRITTEN: conventions.default_fill(each.data.dtype)},
-            dimensions=each.dimensions,
+            _joined(np.asarray(each.data)),
+            attributes=vars(each)["_attributes"] | {UNWRITTEN: default_fill(each.data.dtype)},
+            dimensions=each.dimensions[: -1 if each.typecode() == "c" else None],
         )
         for name, each in file.variables.items()
     ]
-    source = conventions.Source(path, "NetCDF-3", variables, {"": vars(file)["_attributes"]})
+    catalogue = Catalogue(variables, {"": vars(file)["_attributes"]})
     file.close()
-    return source
+    return catalogue
+
+
+def _joined(data: np.ndarray) -> np.ndarray:
+    """Text is stored as characters along the last axis."""
+    if data.dtype.kind != "S" or not data.ndim or not data.size:
+        return data
+    return np.ascontiguousarray(data).view(f"S{data.shape[-1]}")[..., 0]

@@ -11,22 +11,23 @@ from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile, ZipInfo
 import numpy as np
 from numpy.lib import format as npy
 
+from omdl_core.data.cf.variable import Catalogue, Frame, Variable
 from omdl_core.data.raster import Raster, check_values
-from omdl_core.io.contents import Contents, Request
+from omdl_core.io.contents import Contents, Selection
 from omdl_core.io.errors import check_length
 from omdl_core.io.limits import MAX_METADATA_BYTES, check_whole
 from omdl_core.io.raw import RawRaster
-from omdl_core.io.variables import Frame, Variable, choose
+from omdl_core.io.variables import choose
 
 
-def read(path: Path, request: Request) -> Contents:
+def read(path: Path, selection: Selection) -> Contents:
     with arrays(path) as found:
         pickled = any(each.dtype.hasobject for each in found)
-        variables = [each for each in found if each.dtype.kind in "biufc"]
-        choice = choose(variables, request, " (pickled objects are never loaded)" * pickled)
-        if found[0].raster is not None and not request.variable:
+        catalogue = Catalogue([each for each in found if not each.dtype.hasobject])
+        choice = choose(catalogue, selection, " (pickled objects are never loaded)" * pickled)
+        if found[0].raster is not None and not selection.variable:
             choice = replace(choice, why="")
-        return choice.contents(variables, request, path, "NumPy")
+        return choice.contents(catalogue, selection, path, "NumPy")
 
 
 @contextmanager

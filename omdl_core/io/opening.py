@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from omdl_core.data.cf.packing import warn_of_unapplied
 from omdl_core.data.cube import Cube
-from omdl_core.io.contents import AXIS_NAMES, Contents, Request
-from omdl_core.io.errors import collected_warnings, damage_as_value_error, warn
+from omdl_core.data.doubts import collected_warnings, warn
+from omdl_core.io.contents import AXIS_NAMES, Contents, Selection
+from omdl_core.io.errors import damage_as_value_error
 from omdl_core.io.folders import SIDE_SUFFIXES, read_any
 from omdl_core.io.formats import FORMATS
 from omdl_core.io.guesses import find_fills, likelier_band_axis
@@ -94,14 +96,14 @@ class Origin:
     def open(self) -> "FileCube":
         """The cube. Its warnings are only kept, so that workers and threads do not repeat them."""
         path, given = self.path.absolute(), _checked(**self.arguments)
-        request = Request(given["variable"], given["axes"], given["size"])
+        selection = Selection(given["variable"], given["axes"], given["size"])
         name = Path(os.path.normpath(path)).name or str(path)
         with damage_as_value_error(name), collected_warnings() as doubts:
             if not (path.is_file() or path.is_dir()):
                 raise ValueError("it is not a file" if path.exists() else "the file does not exist")
-            contents = read_any(path, request)
+            contents = read_any(path, selection)
             try:
-                _complete(contents, request, given["nodata"], given["bad_bands"])
+                _complete(contents, selection, given["nodata"], given["bad_bands"])
                 named = tuple(f"{name}: {doubt}" for doubt in doubts)
                 name = name if path.is_dir() else contents.files[0].name
                 return FileCube(name, contents, Origin(path, given), named)
@@ -111,7 +113,7 @@ class Origin:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Provenance:
     """How a cube was read: from where, what the reader decided, and its doubts."""
 
     origin: Origin
@@ -134,9 +136,10 @@ class FileCube(Cube):
             fwhm=contents.bands.fwhm,
             band_names=contents.bands.names,
             georeference=contents.georeference,
+            band_axis=contents.bands.axis,
         )
         self.files, self._calibration = contents.files, contents.calibration
-        self.reading = Reading(origin, contents, doubts)
+        self.reading = Provenance(origin, contents, doubts)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Origin.open, (self.reading.origin,)
@@ -180,14 +183,16 @@ def _checked(
 
 
 def _complete(
-    contents: Contents, request: Request, nodata: float | str | None, bad_bands: Sequence[int]
+    contents: Contents, selection: Selection, nodata: float | str | None, bad_bands: Sequence[int]
 ) -> None:
     """Check what the reader found, and add what the caller says and what the values suggest."""
     raster, calibration = contents.raster, contents.calibration
     n_rows, n_columns, n_bands = raster.shape
     check_row(raster.shape)
-    if request.size not in (None, (n_rows, n_columns)):
-        raise ValueError(f"size is {request.size}, but its cube has {n_rows} × {n_columns} pixels")
+    if selection.size not in (None, (n_rows, n_columns)):
+        raise ValueError(
+            f"size is {selection.size}, but its cube has {n_rows} × {n_columns} pixels"
+        )
     # An unknown compression or a damaged end should show now, not while learning.
     raster.read(*(slice(size - 1, size, 1) for size in raster.shape))
 
@@ -209,6 +214,9 @@ def _complete(
                 "as missing; set nodata to 'none' to keep them"
             )
     contents.calibration = calibration
+    # Bands mostly repeat each other's items, so each name is judged once.
+    items = {key: text for each in reversed(contents.free_items) for key, text in each.items()}
+    warn_of_unapplied(items, calibration)
 
     if contents.why_axes is None and (axis := likelier_band_axis(raster, calibration)) is not None:
         others = iter("yx")

@@ -5,12 +5,15 @@ from math import prod
 from pathlib import Path
 
 import numpy as np
-from PIL import ExifTags, Image, UnidentifiedImageError
+from PIL import ExifTags, Image, ImageFile, UnidentifiedImageError
 
+from omdl_core.data.cf.bands import BandLists
+from omdl_core.data.doubts import warn
 from omdl_core.data.raster import ArrayRaster
-from omdl_core.io.contents import BandLists, Contents, Request
-from omdl_core.io.errors import refuse_variable, warn
+from omdl_core.io.contents import Contents, Selection
+from omdl_core.io.errors import refuse_variable
 from omdl_core.io.limits import check_whole
+from omdl_core.io.masks import add_side_mask
 from omdl_core.io.side_files import add_aux_xml, add_world_file
 
 KINDS = ("PNG", "JPEG", "BMP", "PPM")
@@ -18,9 +21,9 @@ KINDS = ("PNG", "JPEG", "BMP", "PPM")
 STEPS = {2: (1, -1), 3: (-1, -1), 4: (-1, 1), 5: (1, 1), 6: (-1, 1), 7: (-1, -1), 8: (1, -1)}
 
 
-def read(path: Path, request: Request) -> Contents:
-    refuse_variable(request.variable)
-    request.check_axes("yxb")
+def read(path: Path, selection: Selection) -> Contents:
+    refuse_variable(selection.variable)
+    selection.check_axes("yxb")
     try:
         image = Image.open(path, formats=KINDS)
     except UnidentifiedImageError:
@@ -43,7 +46,7 @@ def read(path: Path, request: Request) -> Contents:
     if values.shape[2] in (2, 4):
         values, alpha = values[:, :, :-1], values[:, :, -1:]
         if ((alpha > 0) & (alpha < np.iinfo(alpha.dtype).max)).any():
-            warn("its partly transparent pixels are taken as opaque")
+            warn("its alpha channel is no band, and partly transparent pixels are taken as opaque")
         if not alpha.all():
             values, notes["Missing"] = np.where(alpha, values, np.float32("nan")), "transparency"
     names = ("red", "green", "blue") if values.shape[2] == 3 else None
@@ -53,10 +56,11 @@ def read(path: Path, request: Request) -> Contents:
     if orientation not in STEPS:
         add_aux_xml(contents, path)
         add_world_file(contents, path)
+        add_side_mask(contents, path)
     return contents
 
 
-def _decoded(image: Image.Image, path: Path) -> np.ndarray:
+def _decoded(image: ImageFile.ImageFile, path: Path) -> np.ndarray:
     """Grey or colour, and then alpha if it has any."""
     if image.format == "PNG" and ";16" in str(image.tile[0][3]):
         from imagecodecs import png_decode  # Pillow keeps only 8 bits of a colour.
@@ -70,7 +74,9 @@ def _decoded(image: Image.Image, path: Path) -> np.ndarray:
         from PIL import ImageCms
 
         screen = ImageCms.createProfile("sRGB")
-        return np.asarray(ImageCms.profileToProfile(image, BytesIO(profile), screen, 0, "RGB"))
+        return np.asarray(
+            ImageCms.profileToProfile(image, BytesIO(profile), screen, outputMode="RGB")
+        )
     grey = Image.getmodebase(image.mode) == "L"
     values = np.asarray(image.convert(("L" if grey else "RGB") + "A" * image.has_transparency_data))
     if image.mode == "P" and (values[:, :, :3] == values[:, :, :1]).all():

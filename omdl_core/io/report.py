@@ -7,6 +7,7 @@ import numpy as np
 from omdl_core.data.cube import Cube, survey_of
 from omdl_core.data.georeference import Georeference
 from omdl_core.data.raster import Calibration
+from omdl_core.data.wavelengths import BandAxis
 from omdl_core.io.contents import AXIS_NAMES, Contents
 from omdl_core.io.opening import FileCube
 from omdl_core.io.text import printable
@@ -25,7 +26,8 @@ def summary(cube: Cube) -> str:
     if contents:
         counted = re.search(r"counted by \w+", contents.why_axes or "")
         parts.append(f"pixels {counted[0]}" if counted else f"axes {contents.axes}")
-    parts.append(_range(cube))
+    other = cube.band_axis if cube.wavelengths is None else None
+    parts.append(_range(cube) if other is None else _axis(other))
     if contents and contents.calibration.scales:
         parts.append("scaled")
     if survey_of(cube).missing:
@@ -57,6 +59,8 @@ def details(cube: Cube) -> dict[str, str]:
     found["Wavelengths"] = "none" if cube.wavelengths is None else _range(cube)
     if contents and cube.wavelengths is not None:
         found["Wavelengths"] += f", from {contents.bands.source}"
+    if cube.band_axis is not None:
+        found["Band axis"] = _axis(cube.band_axis)
     if contents:
         found["Scaling"] = _scaling(contents)
     found["Missing"] = f"{_share(cube)} of the values{_marks(contents) if contents else ''}"
@@ -86,6 +90,10 @@ def _range(cube: Cube) -> str:
     # PRISMA gives the wavelength 0 to bands that it did not record.
     known = cube.wavelengths[cube.wavelengths > 0] if cube.wavelengths.max() > 0 else [0]
     return f"{known[0]:.6g} to {known[-1]:.6g} nm"
+
+
+def _axis(axis: BandAxis) -> str:
+    return f"{axis.name} {axis.values[0]:.6g} to {axis.values[-1]:.6g} {axis.units}".strip()
 
 
 def _share(cube: Cube) -> str:

@@ -6,14 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from math import prod
 
-import numpy as np
-
-from omdl_core.io.conventions import calibration_of, stored_type
-from omdl_core.io.errors import AmbiguousCubeError, collected_warnings, damage_as_value_error
+from omdl_core.data.cf.variable import NOT_A_CUBE, Variable
+from omdl_core.data.doubts import collected_warnings
+from omdl_core.io.errors import AmbiguousCubeError, damage_as_value_error
 from omdl_core.io.formats import reader_of
 from omdl_core.io.limits import check_whole
 from omdl_core.io.replacing import as_path
-from omdl_core.io.variables import NOT_A_CUBE, Variable, listing
+from omdl_core.io.variables import listing
 from omdl_core.tensor import Floats
 
 PathLike = str | os.PathLike[str]
@@ -30,10 +29,7 @@ def open_samples(path: PathLike, variable: str | None = None) -> Floats:
         if chosen.dtype.kind == "c":
             raise ValueError("the values are complex, and samples must be real")
         check_whole(8 * prod(chosen.shape), "save fewer samples")
-        stored = chosen.load()
-        stored = stored.view(stored_type(stored.dtype, chosen.attributes))
-        samples = np.empty(chosen.shape)
-        calibration_of(chosen, chosen.shape[-1]).apply(stored, slice(None), samples)
+        samples = chosen.values()
     for doubt in doubts:
         warnings.warn(f"{as_path(path).name}: {doubt}", stacklevel=2)
     return samples

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from importlib.metadata import version
@@ -11,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from omdl_core.data.cube import STRIP_VALUES, Cube, as_cube
+from omdl_core.data.doubts import some
 from omdl_core.io.envi_writer import EnviWriter
 from omdl_core.io.formats import ENVI, FORMATS, TIFF
 from omdl_core.io.replacing import as_path, check_output, replacing
@@ -20,6 +22,7 @@ from omdl_core.tensor import Floats, Mask
 PathLike = str | os.PathLike[str]
 Strips = Iterable[tuple[int, Floats]]
 
+SMALLEST = float(np.finfo(np.float32).smallest_normal)
 # What GDAL puts in a side file by itself, when a viewer asks for statistics.
 COPIED_ITEMS = re.compile(r"STATISTICS_\w+|Band_\d+|wavelength(_units)?|AREA_OR_POINT")
 
@@ -95,7 +98,8 @@ def cube_writer(
     """
     check_cube_output(path, like, force=True)
     files, n_written = _files(path), 0
-    lit = np.zeros(like.shape[2], dtype=bool)
+    # Each band's largest magnitude, until it is known to be one that float32 can hold.
+    peaks = np.zeros(like.shape[2])
 
     def write(strip: Floats) -> None:
         nonlocal n_written
@@ -103,8 +107,9 @@ def cube_writer(
         with _as_value_error(files[0]):
             writer.write(n_written, values)
         n_written += len(values)
-        if not lit.all():
-            lit[~lit] = (np.abs(values[:, :, ~lit]) > 0).any(axis=(0, 1))
+        if (faint := peaks < SMALLEST).any() and len(values):
+            found = np.fmax.reduce(np.abs(np.asarray(strip, float)[:, :, faint]), axis=(0, 1))
+            peaks[faint] = np.fmax(peaks[faint], found)
 
     with ExitStack() as stack:
         with _as_value_error(files[0]):
@@ -114,10 +119,27 @@ def cube_writer(
         yield write
         if n_written != len(like):
             raise ValueError(f"the strips hold {n_written} rows, but the cube has {len(like)}")
+        _check_peaks(peaks, files[0])
         with _as_value_error(files[0]):
             record = {"omdl version": version("omdl"), "omdl options": options}
+            lit = peaks.astype(np.float32) > 0
             writer.finish(like.listed_bands & lit, {key: n for key, n in record.items() if n})
             stack.close()
+
+
+def _check_peaks(peaks: Floats, path: Path) -> None:
+    if not (lost := np.flatnonzero((peaks > 0) & (peaks < SMALLEST))).size:
+        return
+    if peaks.max() < SMALLEST:
+        raise ValueError(
+            f"cannot write {path}: its values, up to {peaks.max():.3g}, are too small for float32; "
+            "multiply them by a constant first"
+        )
+    warnings.warn(
+        f"{path.name}: the values of band {some(list(map(str, lost)))}, counted from 0, are too "
+        "small for float32, and are written with few digits or as 0",
+        stacklevel=2,
+    )
 
 
 @contextmanager

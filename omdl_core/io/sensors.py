@@ -1,4 +1,4 @@
-"""Missions whose HDF5 files follow conventions of their own: PRISMA and NEON.
+"""HDF5 files that follow conventions of their own: HDF-EOS, PRISMA and NEON.
 
 PACE and EMIT follow CF, and need nothing here.
 """
@@ -10,16 +10,37 @@ from dataclasses import replace
 import numpy as np
 
 from omdl_core.data.axes import plain
+from omdl_core.data.cf.attributes import Attributes, numbers_of, text_of
+from omdl_core.data.cf.bands import BandLists
+from omdl_core.data.cf.variable import Catalogue, Variable
+from omdl_core.data.doubts import warn
 from omdl_core.data.georeference import Georeference
-from omdl_core.io.contents import BandLists, Contents
-from omdl_core.io.conventions import Attributes, Source
-from omdl_core.io.errors import warn
-from omdl_core.io.text import numbers_of, text_of
-from omdl_core.io.variables import Variable
+from omdl_core.io.contents import Contents
 from omdl_core.tensor import Floats
 
+EOS_FIELD = re.compile(r'FieldName="([^"]*)"\s*DataType=\w*\s*DimList=\(([^)]*)\)')
 PRISMA_CUBE = re.compile(r"(?:^|/)PRS_L\w+/Data Fields/(VNIR|SWIR)_Cube$")
 PRISMA_FULL_SCALE = 65535
+
+
+def with_eos_dimensions(variables: Sequence[Variable]) -> list[Variable]:
+    """HDF-EOS names its fields' dimensions in one text for the whole file."""
+    texts = [
+        text_of(each.load()) or ""
+        for each in variables
+        if each.name.startswith("HDFEOS INFORMATION/StructMetadata") and each.shape in ((), (1,))
+    ]
+    fields = {
+        name: tuple(re.findall(r'"([^"]*)"', names))
+        for name, names in EOS_FIELD.findall("".join(texts))
+    }
+    return [
+        replace(each, dimensions=names)
+        if not each.dimensions
+        and len(names := fields.get(each.name.rpartition("/")[2], ())) == len(each.shape)
+        else each
+        for each in variables
+    ]
 
 
 def with_prisma_layout(variables: Sequence[Variable]) -> list[Variable]:
@@ -74,13 +95,13 @@ def add_prisma(contents: Contents, name: str, attributes: Attributes) -> None:
         contents.georeference = Georeference(f"EPSG:{code:.0f}", transform)
 
 
-def add_neon(contents: Contents, name: str, source: Source) -> None:
+def add_neon(contents: Contents, name: str, catalogue: Catalogue) -> None:
     """NEON lists its bad bands as ranges of wavelength, and keeps ENVI's ``map info``."""
     group, bands = name.rpartition("/")[0], contents.bands
     windows = [
-        numbers_of(source.groups[group][key], key)
+        numbers_of(catalogue.groups[group][key], key)
         for key in ("Band_Window_1_Nanometers", "Band_Window_2_Nanometers")
-        if key in source.groups.get(group, {})
+        if key in catalogue.groups.get(group, {})
     ]
     if windows and bands.good is None and (centres := bands.wavelengths) is not None:
         outside = [(centres < window.min()) | (centres > window.max()) for window in windows]
@@ -88,7 +109,7 @@ def add_neon(contents: Contents, name: str, source: Source) -> None:
 
     texts = {
         plain(each.name): text_of(each.load())
-        for each in source.variables
+        for each in catalogue.variables
         if plain(each.name) in ("mapinfo", "coordinatesystemstring")
         and each.shape in ((), (1,))
         and each.name.startswith(group)

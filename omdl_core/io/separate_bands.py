@@ -10,6 +10,8 @@ from omdl_core.data.raster import ArrayRaster, Calibration, Raster
 from omdl_core.io.limits import check_whole
 
 NUMBER = re.compile(r"\d+(?:\.\d+)?")
+# Sentinel-2 has a band 8A, between 8 and 9.
+BAND_NUMBER = re.compile(rf"{NUMBER.pattern}(?:[aA](?![a-zA-Z]))?")
 
 
 def numbered_series(names: Iterable[str]) -> dict[str, list[str]]:
@@ -20,13 +22,18 @@ def numbered_series(names: Iterable[str]) -> dict[str, list[str]]:
     """
     groups: dict[str, list[str]] = {}
     for name in in_number_order(names):
-        groups.setdefault(NUMBER.sub("*", name), []).append(name)
+        groups.setdefault(BAND_NUMBER.sub("*", name), []).append(name)
     return {pattern: group for pattern, group in groups.items() if len(group) > 1}
 
 
 def in_number_order(names: Iterable[str]) -> list[str]:
     """Sorted by the numbers in them, so that 9 comes before 10."""
-    return sorted(names, key=lambda name: (list(map(float, NUMBER.findall(name))), name))
+
+    def place(name: str) -> tuple[object, ...]:
+        numbers = BAND_NUMBER.findall(name)
+        return [(float(each.rstrip("aA")), each[-1].isalpha()) for each in numbers], name
+
+    return sorted(names, key=place)
 
 
 def stack(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -10,14 +11,18 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from omdl_core.data.axes import plain
+from omdl_core.data.cf.attributes import parse_numbers
+from omdl_core.data.cf.bands import BandLists, band_lists
+from omdl_core.data.cf.packing import scaled_once
+from omdl_core.data.cf.variable import Catalogue, Variable
+from omdl_core.data.doubts import collected_warnings, warn
 from omdl_core.data.georeference import Georeference, from_gdal_order
 from omdl_core.data.raster import Calibration
 from omdl_core.data.wavelengths import from_band_names
-from omdl_core.io.contents import BandLists, Contents
+from omdl_core.io.contents import Contents
 from omdl_core.io.envi_header import Header
-from omdl_core.io.errors import warn
 from omdl_core.io.pairing import find_beside, find_data, find_header
-from omdl_core.io.text import parse_numbers, read_text
+from omdl_core.io.text import read_text
 from omdl_core.tensor import Floats
 
 Items = Mapping[str, str]
@@ -27,6 +32,7 @@ def gdal_bands(
     image: Items, bands: Sequence[Items], descriptions: Sequence[str | None], source: str
 ) -> BandLists:
     """From GDAL's items for single bands, or its lists for all, as a copy from ENVI leaves them."""
+    from_netcdf = _netcdf_bands(image, bands)
     image, *bands = ({plain(k): text for k, text in items.items()} for items in (image, *bands))
 
     def numbers(*names: str, default: str = "") -> Floats | None:
@@ -47,15 +53,40 @@ def gdal_bands(
     stated = {**image, **bands[0]}
     units = stated.get("wavelengthunits") or stated.get("wavelengthunit")
     centres, widths = numbers("wavelength", "wavelengths"), numbers("fwhm")
+    width_units, axis = stated.get("fwhmunits") or stated.get("fwhmunit"), stated.get("bandaxis")
     if centres is None and (centres := numbers("centralwavelengthum")) is not None:
-        units, widths = "µm", numbers("fwhmum")
+        units = "µm"
+    if widths is None and (widths := numbers("fwhmum")) is not None:
+        width_units = "µm"
     names = [(text or "").strip() for text in descriptions]
-    found = BandLists.of(centres, units, widths, names, numbers("bbl", default="1"), source=source)
+    flags = numbers("bbl", default="1")
+    found = BandLists.of(
+        centres, units, widths, names, flags, source=source, width_units=width_units, axis=axis
+    )
+    if centres is None and (from_netcdf.wavelengths is not None or from_netcdf.axis):
+        return from_netcdf.completed_by(found)
     # An item may also hold its units, as in "450 nm".
     spelled = [band.get("wavelength", "") for band in bands]
     if centres is None and (wavelengths := from_band_names(spelled)) is not None:
         return replace(found, wavelengths=wavelengths, source=source)
     return found
+
+
+def _netcdf_bands(image: Items, bands: Sequence[Items]) -> BandLists:
+    """A copy from NetCDF has each band's coordinate, and its attributes as ``name#key``."""
+    lists = []
+    for key in bands[0]:
+        if (name := key.removeprefix("NETCDF_DIM_")) != key:
+            with suppress(KeyError, ValueError):
+                values = np.array([float(band[key]) for band in bands])
+                own = {k.partition("#")[2]: n for k, n in image.items() if k.startswith(f"{name}#")}
+                if len(np.unique(values)) == len(values):
+                    lists.append(Variable.of(name, values, attributes=own, dimensions=(name,)))
+    if len(lists) != 1:
+        return BandLists()
+    name, values = lists[0].name, np.empty((1, 1, len(bands)))
+    cube = Variable.of(bands[0].get("NETCDF_VARNAME", ""), values, dimensions=("", "", name))
+    return band_lists(cube, name, len(bands), Catalogue(lists))
 
 
 def gdal_calibration(
@@ -130,9 +161,10 @@ def add_aux_xml(contents: Contents, image: Path, stored_bands: Sequence[int] = (
         field("offset", 0 if old.offset is None else old.offset).tolist(),
         field("nodatavalue", old.missing[0] if old.missing else None).tolist(),
     )
-    # A scale that only repeats the header's reflectance scale factor counts once.
-    repeated = old.gain is None and new.gain is not None and np.allclose(new.gain * old.divisor, 1)
-    contents.calibration = replace(new, divisor=1.0 if repeated else old.divisor)
+    missing = (*new.missing, *old.missing[1:])
+    with collected_warnings():  # GDAL's scale is expected to repeat a header's.
+        contents.calibration = scaled_once(replace(new, divisor=old.divisor, missing=missing))
+    contents.free_items += [_items(root, stale), *map(_items, bands)]
     if any(band.find(tag) is not None for band in bands for tag in ("scale", "offset")):
         contents.notes["Scaling"] = f"from {path.name}"
     if not (stale and "map info" in contents.map_fields):
@@ -188,6 +220,7 @@ def add_envi_header(contents: Contents, image: Path) -> None:
     if stated.scales and not own.scales:
         contents.notes["Scaling"] = f"from {path.name}"
     missing = own.missing + stated.missing
+    contents.free_items.append(header.free_items())
     contents.calibration = replace(own if own.scales else stated, missing=missing)
     if contents.georeference is None and (fields := header.map_fields()):
         from omdl_core.io.map_info import to_georeference  # GDAL is slow to import.

@@ -10,10 +10,12 @@ from pathlib import Path
 from tifffile import TiffFile, TiffFileError, TiffPage
 
 from omdl_core.data.axes import find_layout
+from omdl_core.data.cf.bands import BandLists
+from omdl_core.data.doubts import some, warn
+from omdl_core.data.georeference import is_self_contained
 from omdl_core.data.raster import TransposedRaster, check_values
-from omdl_core.io import gdal
-from omdl_core.io.contents import BandLists, Contents, Request
-from omdl_core.io.errors import AmbiguousCubeError, check_length, refuse_variable, warn
+from omdl_core.io.contents import Contents, Selection
+from omdl_core.io.errors import AmbiguousCubeError, check_length, refuse_variable
 from omdl_core.io.geotiff import read_image
 from omdl_core.io.limits import MAX_METADATA_BYTES, check_chunk, check_parts
 from omdl_core.io.side_files import add_aux_xml, add_envi_header, add_world_file
@@ -32,11 +34,11 @@ from omdl_core.io.tiff_stacks import (
 logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in record.getMessage())
 
 
-def read(path: Path, request: Request) -> Contents:
+def read(path: Path, selection: Selection) -> Contents:
     try:
         # Only pages are used. tifffile's series would open the other files that a TIFF names.
         with TiffFile(path, is_ome=False, is_mmstack=False, is_ndtiff=False) as tiff:
-            contents, stored_bands = _read(tiff, path, request)
+            contents, stored_bands = _read(tiff, path, selection)
     except TiffFileError as error:
         raise ValueError(f"it is damaged or cut short ({error})") from error
     if not contents.written_by_omdl:
@@ -46,18 +48,20 @@ def read(path: Path, request: Request) -> Contents:
     return contents
 
 
-def _read(tiff: TiffFile, path: Path, request: Request) -> tuple[Contents, list[int]]:
+def _read(tiff: TiffFile, path: Path, selection: Selection) -> tuple[Contents, list[int]]:
     images = _images(tiff)
     _check_complete(tiff, images)
-    pages, request = _chosen_pages(images, request)
+    pages, selection = _chosen_pages(images, selection)
     page = pages[0]
     if page.dtype is None or page.imagedepth > 1:
         raise ValueError("its sample format or its volume layout is not supported")
     check_values((page.imagelength, page.imagewidth, page.samplesperpixel), page.dtype)
+    if page.tags.valueof("Orientation", 1) != 1:
+        warn("its Orientation tag is not applied, so it may be mirrored or turned")
     if len(pages) > 1:
-        return read_stack(tiff, path, pages, request), []
+        return read_stack(tiff, path, pages, selection), []
 
-    refuse_variable(request.variable)
+    refuse_variable(selection.variable)
     if (plain := in_place(path, pages, tiff.byteorder)) is None:
         check_chunk(prod(page.chunks) * page.dtype.itemsize)
     try:
@@ -70,22 +74,24 @@ def _read(tiff: TiffFile, path: Path, request: Request) -> tuple[Contents, list[
             warn("GDAL lacks its compression, so its mask or alpha band is not applied")
     _, names = stated_shape(page.description)
     if contents.georeference or contents.bands.wavelengths is not None:
-        request.check_axes(contents.axes)
+        selection.check_axes(contents.axes)
     else:
-        _as_array(contents, request, names[-3:] if len(names) >= 3 else (), page.is_shaped)
+        _as_array(contents, selection, names[-3:] if len(names) >= 3 else (), page.is_shaped)
     return contents, stored_bands if len(stored_bands) == contents.raster.shape[2] else []
 
 
-def _as_array(contents: Contents, request: Request, names: tuple[str, ...], shaped: bool) -> None:
+def _as_array(
+    contents: Contents, selection: Selection, names: tuple[str, ...], shaped: bool
+) -> None:
     """tifffile stores any array whose first or last axis is short as one image."""
     order = ["yxb".index(letter) for letter in contents.axes]
-    layout = find_layout([contents.raster.shape[n] for n in order], names, (), request.axes)
+    layout = find_layout([contents.raster.shape[n] for n in order], names, (), selection.axes)
     if layout.why is None:
         contents.why_axes = None if shaped else contents.why_axes
         return
     if layout.letters != contents.axes:
         if contents.calibration.scales:
-            request.check_axes(contents.axes)
+            selection.check_axes(contents.axes)
         contents.raster = TransposedRaster(contents.raster, [order[n] for n in layout.axes])
         contents.bands = BandLists()
     contents.axes, contents.why_axes = layout.letters, layout.why
@@ -105,10 +111,10 @@ def _images(tiff: TiffFile) -> list[TiffPage]:
     return pages
 
 
-def _chosen_pages(pages: list[TiffPage], request: Request) -> tuple[list[TiffPage], Request]:
+def _chosen_pages(pages: list[TiffPage], selection: Selection) -> tuple[list[TiffPage], Selection]:
     """Pages of one band each that are stored alike make one stack. Any other page is its own.
 
-    Also gives what is left of the request, for the pages' reader.
+    Also gives what is left of the selection, for the pages' reader.
     """
     groups: dict[object, tuple[str, list[TiffPage]]] = {}
     for number, page in enumerate(pages, 1):
@@ -116,16 +122,24 @@ def _chosen_pages(pages: list[TiffPage], request: Request) -> tuple[list[TiffPag
         groups.setdefault(alike, (f"page {number}", []))[1].append(page)
     cubes = dict(groups.values())
     if len(cubes) == 1:
-        return pages, request
-    if request.variable in cubes:
-        return cubes[request.variable], replace(request, variable=None)
-    if request.variable and request.variable not in ORDERS and "[" not in request.variable:
-        raise ValueError(f"it has no cube named {request.variable!r}; found {', '.join(cubes)}")
+        return pages, selection
+    if selection.variable in cubes:
+        return cubes[selection.variable], replace(selection, variable=None)
+    if selection.variable and selection.variable not in ORDERS and "[" not in selection.variable:
+        raise ValueError(f"it has no cube named {selection.variable!r}; found {', '.join(cubes)}")
     # A colour preview beside the bands is no rival.
     deep = [group for group in cubes.values() if len(group) * group[0].samplesperpixel > 4]
     if len(deep) != 1:
         raise AmbiguousCubeError(list(cubes))
-    return deep[0], request
+    size = (deep[0][0].imagelength, deep[0][0].imagewidth)
+    if left := [
+        name
+        for name, group in cubes.items()
+        if group is not deep[0]
+        and (group[0].imagelength, group[0].imagewidth, group[0].samplesperpixel) == (*size, 1)
+    ]:
+        warn(f"left out {some(left)} and any like it: not stored like the other pages")
+    return deep[0], selection
 
 
 def _check_complete(tiff: TiffFile, pages: list[TiffPage]) -> None:
@@ -141,7 +155,7 @@ def _check_complete(tiff: TiffFile, pages: list[TiffPage]) -> None:
             raise ValueError(
                 f"its GDAL metadata is above the limit of {MAX_METADATA_BYTES >> 20} MiB"
             )
-        if not gdal.is_self_contained(str(page.tags.valueof(GEO_ASCII, ""))):
+        if not is_self_contained(str(page.tags.valueof(GEO_ASCII, ""))):
             raise ValueError("its coordinate system names another file, which is never followed")
     file.seek(tiff.pages.next_page_offset or 0)
     if any(file.read(layout.offsetsize)):

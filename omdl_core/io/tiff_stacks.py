@@ -17,15 +17,17 @@ import numpy as np
 from rasterio.io import MemoryFile
 from tifffile import TiffFile, TiffPage, imwrite
 
+from omdl_core.data.cf.attributes import parse_numbers
+from omdl_core.data.cf.bands import BandLists
+from omdl_core.data.cf.variable import Catalogue, Frame, Variable
 from omdl_core.data.raster import Bands, Raster, TransposedRaster
 from omdl_core.io import gdal
-from omdl_core.io.contents import BandLists, Contents, Request
+from omdl_core.io.contents import Contents, Selection
 from omdl_core.io.errors import AmbiguousCubeError, damage_as_value_error
 from omdl_core.io.geotiff import describe
 from omdl_core.io.limits import CACHE_BYTES, check_chunk, check_ratio, check_whole
 from omdl_core.io.raw import INTERLEAVES, RawRaster, SharedFile, strides_of
-from omdl_core.io.text import parse_numbers
-from omdl_core.io.variables import Frame, Variable, choose
+from omdl_core.io.variables import choose
 
 # What a user chooses between where the file does not say which way round it is, as axes.
 ORDERS = {"pages-are-bands": "byx", "pages-are-rows": "yxb"}
@@ -35,12 +37,14 @@ GDAL_TAGS = (33550, 33922, 34264, 34735, 34736, GEO_ASCII, GDAL_METADATA, GDAL_N
 DIMENSIONS = {"Y": "y", "X": "x", "T": "time", "Z": "z"} | dict.fromkeys("CSE", "channel")
 
 
-def read_stack(tiff: TiffFile, path: Path, pages: list[TiffPage], request: Request) -> Contents:
+def read_stack(tiff: TiffFile, path: Path, pages: list[TiffPage], selection: Selection) -> Contents:
     """The pages have one sample each, and are stored alike."""
     first, dtype = pages[0], np.dtype(pages[0].dtype)
     shape, names = _shape(first, len(pages))
-    if request.variable in ORDERS:
-        request = replace(request, variable=None, axes=request.axes or ORDERS[request.variable])
+    if selection.variable in ORDERS:
+        selection = replace(
+            selection, variable=None, axes=selection.axes or ORDERS[selection.variable]
+        )
 
     def load() -> np.ndarray:
         check_whole(prod(shape) * dtype.itemsize)
@@ -56,12 +60,14 @@ def read_stack(tiff: TiffFile, path: Path, pages: list[TiffPage], request: Reque
         return TransposedRaster(stored, [{down: 0, across: 1}.get(axis, 2) for axis in axes])
 
     stack = Variable("stack", shape, dtype, load, dimensions=names, raster=raster)
-    choice = choose([stack], request)
+    choice = choose(Catalogue([stack]), selection)
     why = choice.layout.why if choice.layout else None
     if why is None:
-        choice = choose([stack], replace(request, axes=_default_axes(first, choice.shape)))
+        choice = choose(
+            Catalogue([stack]), replace(selection, axes=_default_axes(first, choice.shape))
+        )
         why = None if first.is_shaped else "as a stack of images is usually stored"
-    stacked = choice.contents([], request, path, "TIFF")
+    stacked = choice.contents(Catalogue([]), selection, path, "TIFF")
     contents = with_tags_of(first, stacked.raster, path)
     contents.axes, contents.why_axes = stacked.axes, why
     if choice.name != stack.name:

@@ -63,3 +63,24 @@ def test_there_and_back(holed, wavelengths):
     np.testing.assert_array_equal(back, holed)
     for name in ("wavelengths", "fwhm", "band_names", "good_bands"):
         np.testing.assert_array_equal(getattr(back, name), getattr(cube, name))
+
+
+@pytest.mark.filterwarnings("ignore:(Scales|Offsets) differ")
+@pytest.mark.parametrize("options", [{}, {"masked": True}, {"mask_and_scale": True}])
+@pytest.mark.parametrize("offsets", [[5] * 6, range(6)])
+@pytest.mark.parametrize("scales", [[0.5] * 6, np.arange(1, 7) / 8])
+def test_scales_by_band_follow_their_bands(scales, offsets, options, save_with_gdal, values):
+    def edit(file):
+        file.scales, file.offsets, file.descriptions = scales, offsets, list("abcdef")
+
+    with rioxarray.open_rasterio(save_with_gdal(values, edit=edit, nodata=50), **options) as array:
+        cube = Cube(array.isel(band=[4, 1, 2]))
+    expected = np.where(values == 50, np.nan, values * np.array(scales) + offsets)
+    np.testing.assert_allclose(cube, expected[:, :, [4, 1, 2]], rtol=1e-6)
+    assert cube.band_names == ("e", "b", "c")
+
+
+def test_a_valid_range_that_outlived_its_units_is_ignored(values):
+    array = xarray.DataArray(values / 1000, attrs={"valid_range": np.int16([1, 10000])})
+    with pytest.warns(UserWarning, match="ignored its valid range"):
+        np.testing.assert_array_equal(Cube(array), values / 1000)

@@ -231,3 +231,22 @@ def test_a_file_that_shrinks_while_open_says_so(save_envi, values, tmp_path):
 def test_the_sample_file_is_a_cut_of_indian_pines(assert_reads):
     path = Path(__file__).parents[2] / "data" / "indian_pines_sample.hdr"
     assert_reads(path, indian_pines()[20:44, 20:40], indian_pines().wavelengths)
+
+
+def test_a_scale_that_is_stated_twice_counts_once(save_envi, values, assert_reads):
+    path = save_envi(values, "data gain values = {1e-4}", "reflectance scale factor = 10000")
+    assert_reads(path, values / 1e4, warns="applied once")
+
+
+@pytest.mark.parametrize(
+    "line", ["data reflectance gain values = {0.5}", "scale factor = 100", "rpc info = {1, 2}"]
+)
+def test_a_field_that_is_not_applied_is_named(line, save_envi, values, assert_reads):
+    assert_reads(save_envi(values, line, "gain = 3"), values, warns=line.split(" =")[0])
+
+
+def test_geo_points_are_latitudes_and_longitudes(save_envi, values):
+    points = "geo points = {1.5, 1.5, 50, 10, 7.5, 1.5, 50, 11, 1.5, 5.5, 49, 10}"
+    place = open_cube(save_envi(values, points)).georeference
+    assert place.crs.endswith('"4326"]]')
+    assert place.control_points[1] == (0.5, 6.5, 11, 50, 0)

@@ -60,8 +60,9 @@ def test_geotiff_bands_keep_their_scales_and_place(save_with_gdal, values, tmp_p
         save_with_gdal(
             values[..., n : n + 1], f"B{n}.tif", lambda it, n=n: setattr(it, "scales", [n + 1])
         )
-    save_with_gdal(values[..., :1], "B8A.tif")
-    cube = assert_reads(tmp_path, values * np.arange(1, 7), warns="left out B8A.tif")
+    save_with_gdal(values[..., :1], "pan.tif")
+    (tmp_path / "B4.tif").rename(tmp_path / "B3A.tif")
+    cube = assert_reads(tmp_path, values * np.arange(1, 7), warns="left out pan.tif")
     assert cube.georeference.transform[2] == 366015
 
 

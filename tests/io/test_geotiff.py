@@ -5,6 +5,7 @@ import os
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 from rasterio.enums import ColorInterp
 from rasterio.env import GDALVersion
 from tifffile import imwrite
@@ -43,12 +44,38 @@ def test_an_alpha_band(dtype, opaque, layout, save_with_gdal, values, holed, mas
     assert_reads(save_with_gdal(stored, edit=edit, **layout), holed)
 
 
-def test_a_fourth_band_is_alpha_only_if_it_looks_so(save_with_gdal, values, holed, mask):
-    stored = values[:, :, :4].astype("u1")
-    with pytest.warns(UserWarning, match="labelled as alpha"):
-        np.testing.assert_array_equal(open_cube(save_with_gdal(stored)), stored)
-    stored[:, :, 3] = mask * 255
-    np.testing.assert_array_equal(open_cube(save_with_gdal(stored)), holed[:, :, :3])
+@pytest.mark.parametrize("levels", [3, 200])
+@pytest.mark.parametrize("padded_rows", [0, 30])
+@pytest.mark.parametrize("nodata", [None, 0, 255])
+def test_a_fourth_band_of_data_is_kept(nodata, padded_rows, levels, save_with_gdal):
+    stored = np.random.default_rng(0).integers(1, levels, (40, 9, 4), "u1")
+    stored[:padded_rows] = nodata or 0
+    with pytest.warns(UserWarning, match="looks like data"):
+        cube = open_cube(save_with_gdal(stored, nodata=nodata), nodata="none")
+    np.testing.assert_array_equal(cube, np.where(stored == nodata, np.nan, stored))
+
+
+def test_a_fourth_band_is_never_dropped_in_silence(save_with_gdal, values, holed, mask):
+    path = save_with_gdal(np.dstack([values[:, :, :3], mask * 255]).astype("u1"))
+    with pytest.warns(UserWarning, match="it is a mask"):
+        np.testing.assert_array_equal(open_cube(path), holed[:, :, :3])
+
+
+@pytest.mark.parametrize(("driver", "name"), [("ENVI", "scene.img"), ("PNG", "scene.png")])
+def test_a_mask_file_counts_in_any_format(driver, name, save_with_gdal, values, holed, mask):
+    source = save_with_gdal(values[:, :, :3], "a.tif", lambda file: file.write_mask(mask > 0))
+    rasterio.shutil.copy(source, source.with_name(name), driver=driver)
+    assert source.with_name(f"{name}.msk").exists()
+    np.testing.assert_array_equal(open_cube(source.with_name(name)), holed[:, :, :3])
+
+
+def test_statistics_beside_a_file_change_nothing(save_with_gdal, values, assert_reads):
+    path = save_with_gdal(values, nodata=9)
+    path.with_name("scene.tif.hdr").write_text(
+        "ENVI\nsamples = 7\nlines = 5\nbands = 6\ndata ignore value = 50\n"
+    )
+    path.with_name("scene.tif.aux.xml").write_text("<PAMDataset/>")
+    assert_reads(path, np.where(np.isin(values, (9, 50)), np.nan, values))
 
 
 @pytest.mark.parametrize("interleave", ["pixel", "band"])
@@ -67,8 +94,10 @@ def test_only_the_real_fields_scale(save_with_gdal, values, assert_reads):
         for band in file.indexes:
             file.update_tags(band, scale=10000, offset=3)
 
-    assert_reads(save_with_gdal(values, edit=edit), values * np.arange(1, 7) - 1.0)
-    assert_reads(save_with_gdal(values, edit=free), values)
+    assert_reads(
+        save_with_gdal(values, edit=edit), values * np.arange(1, 7) - 1.0, warns="scale = 7"
+    )
+    assert_reads(save_with_gdal(values, edit=free), values, warns="offset = 3, scale = 10000")
 
 
 def test_axes_never_overrule_a_geotiff(save_with_gdal, values):

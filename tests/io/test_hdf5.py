@@ -17,11 +17,15 @@ def test_neon(path, values, wavelengths, assert_reads):
         data = group.create_dataset("Reflectance_Data", data=values, compression="gzip")
         data.attrs.update(Scale_Factor=[100.0], Data_Ignore_Value="50")
         group["Metadata/Spectral_Data/Wavelength"] = wavelengths
-        group["Metadata/Coordinate_System/Map_Info"] = "UTM,  1.0, 1.0,  units=Meters, 0"
+        group["Metadata/Coordinate_System/Map_Info"] = (
+            "UTM, 1, 1,  50, 90, 1, 1, 11, North, WGS-84,  units=Meters, 0"
+        )
     assert_reads(path, np.where(values == 50, np.nan, values / 100), wavelengths)
     with open_cube(path, "/SITE/Reflectance/Reflectance_Data") as cube:
         assert cube.good_bands.tolist() == [1, 1, 0, 1, 1, 1]
-        assert cube.map_fields == {"map info": "UTM, 1.0, 1.0, units=Meters"}
+        assert cube.map_fields == {
+            "map info": "UTM, 1, 1, 50, 90, 1, 1, 11, North, WGS-84, units=Meters"
+        }
 
 
 def test_emit(path, values, wavelengths, assert_reads):
@@ -128,3 +132,39 @@ def test_prisma_level_2(path, values, assert_reads):
 def test_prisma_level_1(path, values, assert_reads):
     save_prisma(path, "L1", values, ScaleFactor_Swir=100, Offset_Swir=2)
     assert_reads(path, values / 100 - 2, [2400, 2200, 2000, 1800, 0, 0], "SWIR_Cube")
+
+
+@pytest.mark.parametrize("way", ["scale's name", "label", "DimensionNames", "HDF-EOS"])
+def test_other_ways_to_name_dimensions(way, path, values, wavelengths, assert_reads):
+    names = ("XDim", "Wavelength", "YDim")
+    with h5py.File(path, "w") as file:
+        cube = file.create_dataset("cube", data=values.transpose(1, 2, 0))
+        if way == "DimensionNames":
+            cube.attrs[way] = ",".join(names)
+        elif way == "HDF-EOS":
+            file["HDFEOS INFORMATION/StructMetadata.0"] = (
+                'DataFieldName="cube"\n\tDataType=H5T_NATIVE_USHORT\n'
+                '\tDimList=("XDim","Wavelength","YDim")'
+            )
+        else:
+            for n, data in enumerate([range(7), wavelengths * 1e-9, range(5)]):
+                scale = file.create_dataset(f"axis{n}", data=data)
+                scale.attrs["UNIT"] = "m"
+                scale.make_scale(names[n] * (way != "label"))
+                cube.dims[n].attach_scale(scale)
+                cube.dims[n].label = names[n] * (way == "label")
+    assert_reads(path, values, wavelengths if way in ("scale's name", "label") else None)
+
+
+@pytest.mark.parametrize(("fill", "warns"), [(7, "fill value, 7, is taken"), (65535, None)])
+def test_a_fill_value_that_could_be_data_is_named(fill, warns, path, values, assert_reads):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("cube", data=values, fillvalue=fill)
+    assert_reads(path, np.where(values == fill, np.nan, values), warns=warns)
+
+
+def test_a_compression_that_is_not_installed_is_not_called_damage(path):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("a", (5, 7, 6), "u2", compression=333, allow_unknown_filter=True)
+    with pytest.raises(ValueError, match=r"compressed with filter 333: .*omdl\[codecs\]"):
+        open_cube(path)

@@ -128,7 +128,9 @@ def test_unwritten_cells_are_missing(kind, dtype, tmp_path, values, assert_reads
         variable = file.createVariable("cube", dtype, YXB)
         variable.missing_value = np.array(3, dtype)
         variable[:, :, :4] = expected[:, :, :4]
-    expected[:, :, 4:] = expected[expected == 3] = np.nan
+    expected[expected == 3] = np.nan
+    # NetCDF's guide tells readers to take no byte for a default fill.
+    expected[:, :, 4:] = {"i1": -127, "u1": 255}.get(dtype, np.nan)
     assert_reads(tmp_path / "a.nc", expected)
 
 
@@ -201,3 +203,18 @@ def test_a_cut_off_file_is_refused(file, values, tmp_path):
         (tmp_path / "scene.nc").write_bytes(whole[:length])
         with pytest.raises(ValueError, match="cut short"):
             open_cube(tmp_path / "scene.nc")
+
+
+def test_no_band_of_a_series_is_left_out_in_silence(file, values, assert_reads):
+    for n, name in enumerate(["B2", "B3", "B8", "B8A", "B9", "B11"]):
+        add(file, name, values[:, :, n], ("y", "x"))
+    add(file, "pan", values[:, :, 0], ("y", "x"))
+    assert_reads(closed(file), values, warns="left out pan:")
+
+
+def test_coordinates_and_their_bounds_are_no_cubes(file, values, assert_reads):
+    for n in range(6):
+        add(file, f"Band{n}", values[:, :, n], ("y", "x"))
+    add(file, "height", values[:, :, 0] * 1.0, ("y", "x"), bounds="corners")
+    add(file, "corners", values[:, :, :4], ("y", "x", "nv"))
+    assert_reads(closed(file), values)

@@ -91,3 +91,25 @@ def test_an_old_header_never_stands_beside_new_data(tmp_path, monkeypatch):
         for draft in drafts:
             draft.write_text("new")
     assert (seen, header.read_text()) == ([False, False], "new")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
+@pytest.mark.parametrize("name", ["SIGHUP", "SIGTERM"])
+def test_a_command_that_loses_its_terminal_leaves_no_drafts(name, tmp_path):
+    program = f"""
+import pathlib, signal, click
+from omdl_app.cli import Commands
+from omdl_core.io.replacing import replacing
+
+signal.signal(signal.{name}, signal.SIG_DFL)
+
+@click.group(cls=Commands, invoke_without_command=True)
+def main():
+    with replacing(pathlib.Path("out")) as [draft]:
+        draft.write_text("half")
+        signal.raise_signal(signal.{name})
+
+main([])
+"""
+    assert subprocess.run([sys.executable, "-c", program], cwd=tmp_path).returncode == 143
+    assert list(tmp_path.iterdir()) == []

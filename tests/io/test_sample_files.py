@@ -96,5 +96,6 @@ def test_reported_file(row, values, holed, assert_reads):
         "100 − (r − 2)² − (c − 3)² + b": 100 - (r - 2) ** 2 - (c - 3) ** 2 + b,
     }[result]
     ends = list(map(int, re.findall(r"\d+", row["wavelengths"])))
-    warns = {"undeclared-fill": "nodata", "foreign-units": "units"}.get(path.parent.name)
+    warns = {"undeclared-fill": "nodata", "foreign-units": "units", "free-tag": "not apply scale"}
+    warns = warns.get(path.parent.name)
     assert_reads(path, expected, np.linspace(*ends, 6) if ends else None, warns=warns, **arguments)

@@ -1,3 +1,5 @@
+import os
+import sys
 from importlib.metadata import version
 
 import numpy as np
@@ -58,7 +60,7 @@ def test_names_and_fields_stay_text(text, values, tmp_path, assert_reads):
     header, _ = write_cube(tmp_path / "out.hdr", rows_of(cube), cube)
     assert envi.open(header).shape == values.shape
     assert len(envi.read_envi_header(header)) == 13
-    assert_reads(header, values)
+    assert_reads(header, values, warns="ignored map information")
 
 
 @pytest.mark.parametrize("name", ["scene.hdr", "scene.img", "scene", "scene.img.hdr", "link.hdr"])
@@ -263,3 +265,22 @@ def test_a_file_records_what_made_it(name, values, tmp_path):
     write_cube(tmp_path / name, [(0, values)], Cube(values), "restore --noise 0.1")
     made_by = details(open_cube(tmp_path / name))["Made by"]
     assert made_by == f"omdl {version('omdl')}: restore --noise 0.1"
+
+
+@pytest.mark.parametrize("name", ["out.hdr", "out.tif"])
+def test_values_too_small_for_float32_are_never_zeroed_in_silence(name, values, tmp_path):
+    with pytest.raises(ValueError, match=r"up to 2\.1e-48, are too small for float32"):
+        save_cube(Cube(values * 1e-50), tmp_path / name)
+    assert list(tmp_path.iterdir()) == []
+    with pytest.warns(UserWarning, match="band 2, counted from 0, are too small"):
+        save_cube(Cube(values * [1, 1, 1e-50, 1, 0, 1]), tmp_path / name)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names themselves")
+def test_a_tiff_whose_name_is_not_utf_8_says_so(values, tmp_path):
+    odd = tmp_path / os.fsdecode(b"caf\xe9.tif")
+    with pytest.raises(ValueError, match=r"caf\?\.tif is not valid UTF-8"):
+        save_cube(Cube(values), odd)
+    save_cube(Cube(values), tmp_path / "a.tif")[0].rename(odd)
+    with pytest.raises(ValueError, match="is not valid UTF-8"):
+        open_cube(odd)

@@ -3,10 +3,14 @@
 import codecs
 import gc
 import io
+import signal
 import sys
 import unicodedata
 import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
+from threading import current_thread, main_thread
 from typing import Any
 
 import click
@@ -69,6 +73,27 @@ def _in_plain_letters(error: UnicodeError) -> tuple[str, int]:
     return plain or "?", error.start + 1
 
 
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """By default SIGTERM and a closed terminal end Python at once, and leave drafts behind."""
+
+    def end(number: int, frame: object) -> None:
+        raise SystemExit(128 + number)
+
+    def hang_up(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_IGN)  # The shell and the system may each send one.
+        signal.raise_signal(signal.SIGTERM)  # A command may have its own way to stop for that.
+
+    handlers = {signal.SIGTERM: end, getattr(signal, "SIGHUP", None): hang_up}
+    in_main_thread = current_thread() is main_thread()
+    with ExitStack() as stack:
+        for number, handler in handlers.items():
+            # Under nohup, for one, somebody has decided already.
+            if number and in_main_thread and signal.getsignal(number) is signal.SIG_DFL:
+                stack.callback(signal.signal, number, signal.signal(number, handler))
+        yield
+
+
 class Commands(click.Group):
     def main(self, *arguments: Any, **options: Any) -> Any:
         codecs.register_error("omdl", _in_plain_letters)
@@ -91,7 +116,7 @@ class Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         """A warning is one line. So is bad input or an unusable file, which ends the command."""
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _unwinding_on_signals():
                 warnings.showwarning = _show_warning
                 return super().invoke(ctx)
         except BrokenPipeError:
