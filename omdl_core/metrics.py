@@ -14,7 +14,7 @@ from omdl_core.validation import as_dictionaries, as_number, as_samples
 def nrmse(X: ArrayLike, estimate: ArrayLike) -> float:
     """``‖X − X̂‖ / ‖X‖`` for each sample, averaged over the samples that are not all zero.
 
-    It is NaN where there is no such sample.
+    It is NaN where there is no such sample. Values that are NaN in ``X`` are left out.
 
     >>> X = np.ones((2, 3, 3))
     >>> nrmse(X, 0.75 * X)
@@ -37,9 +37,11 @@ def are(clean: ArrayLike, estimate: ArrayLike) -> float:
 
 
 def _residuals(X: ArrayLike, estimate: ArrayLike, name: str) -> tuple[Floats, Floats]:
-    samples, estimates = as_samples(X, name=name), as_samples(estimate, name="estimate")
+    samples, estimates = as_samples(X, name=name, gaps=True), as_samples(estimate, name="estimate")
     if samples.shape != estimates.shape:
         raise ValueError(f"estimate has shape {estimates.shape}, but {name} has {samples.shape}")
+    if (gaps := np.isnan(samples)).any():
+        samples, estimates = np.where(gaps, 0, samples), np.where(gaps, 0, estimates)
     return samples, norms(samples - estimates)
 
 

@@ -14,12 +14,18 @@ Seed = int | np.random.Generator | np.random.RandomState | None
 
 # The printed step raises samples to their eighth power, which must stay inside float64.
 LARGEST_VALUE = 1e30
+SMALLEST_VALUE = 1e-100
+# A mode this short is a picture's colours, or its one grey.
+SHORT_MODE = 3
 
 
-def as_floats(values: ArrayLike, name: str) -> Floats:
-    """Finite, real, contiguous and writable float64; a copy only where that needs one."""
+def as_floats(values: ArrayLike, name: str, gaps: bool = False) -> Floats:
+    """Finite, real, contiguous and writable float64; a copy only where that needs one.
+
+    With ``gaps``, NaN may stand for a missing value.
+    """
     if np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked values: fill them, or leave those samples out")
+        raise ValueError(f"{name} has masked values: fill them{' with NaN' * gaps}, or drop them")
     try:
         array = np.asarray(values)
     except (TypeError, ValueError) as error:
@@ -29,8 +35,8 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
     array = np.require(array, np.float64, ["C", "A", "W", "E"])
     # One quick pass clears nearly every array. NaN fails the comparison.
     if not np.vdot(array, array) <= LARGEST_VALUE**2:
-        peak = max(array.max(), -array.min())
-        if np.isnan(peak):
+        peak = np.fmax.reduce(np.abs(array), axis=None)
+        if not gaps and np.isnan(array).any():
             raise ValueError(f"{name} holds NaN, first at {_first(np.isnan(array))}")
         if np.isinf(peak):
             raise ValueError(f"{name} holds infinity, first at {_first(np.isinf(array))}")
@@ -43,9 +49,17 @@ def _first(mask: np.ndarray) -> str:
     return f"index {tuple(map(int, np.unravel_index(mask.argmax(), mask.shape)))}"
 
 
-def as_samples(X: ArrayLike, shape: Sequence[int] | None = None, name: str = "X") -> Floats:
+def check_not_tiny(samples: Floats, name: str) -> None:
+    """Refuse samples so small that their squares would vanish, and they would pass for zeros."""
+    if 0 < np.fmax.reduce(np.abs(samples), axis=None, initial=0) < SMALLEST_VALUE:
+        raise ValueError(f"{name} holds only values below {SMALLEST_VALUE:g}: scale it up")
+
+
+def as_samples(
+    X: ArrayLike, shape: Sequence[int] | None = None, name: str = "X", gaps: bool = False
+) -> Floats:
     """A stack ``(n_samples, J₁, …, J_N)`` with N ≥ 2, whose samples have ``shape`` if given."""
-    samples = as_floats(X, name)
+    samples = as_floats(X, name, gaps)
     if shape is not None and samples.shape[1:] != tuple(shape):
         hint = f"; pass one sample as {name}[None]" if samples.shape == tuple(shape) else ""
         wanted = ", ".join(map(str, shape))
@@ -135,8 +149,14 @@ def check_at_most(values: Sequence[int], name: str, limits: Sequence[int], limit
 
 
 def as_sparsity(sparsity: Any, shape: Sequence[int], n_atoms: Sequence[int]) -> tuple[int, ...]:
-    """Sₙ for each mode, at most Jₙ and Lₙ."""
+    """Sₙ for each mode, at most Jₙ and Lₙ. One number for all is lowered to fit a short mode.
+
+    >>> as_sparsity(4, (8, 8, 3), (16, 16, 16))
+    (4, 4, 3)
+    """
     values = per_mode(sparsity, len(shape), "sparsity")
+    if not _is_list(sparsity):
+        values = tuple(min(values[0], J) if J <= SHORT_MODE else values[0] for J in shape)
     check_at_most(values, "sparsity", shape, "that mode's size")
     check_at_most(values, "sparsity", n_atoms, "that mode's n_atoms")
     return values

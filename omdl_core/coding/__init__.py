@@ -9,6 +9,7 @@ from omdl_core.coding.block_omp import block_omp_coder
 from omdl_core.coding.codes import BlockCodes
 from omdl_core.coding.kronecker_omp import kronecker_omp_coder
 from omdl_core.coding.limits import DEFAULT_PATHS, SEARCHES, SearchLimits
+from omdl_core.coding.missing import filled
 from omdl_core.coding.mmp import mmp_coder
 from omdl_core.coding.registered import registered_coder
 from omdl_core.coding.subspace_compiled import subspace_coder
@@ -45,7 +46,7 @@ def sparse_code(
     Parameters
     ----------
     X : array of shape (n_samples, J₁, …, J_N)
-        The samples.
+        The samples. NaN is a missing value, which the code does not try to fit.
     dictionaries : list of arrays of shape (Jₙ, Lₙ)
         One for each mode. Atoms may have any length.
     sparsity : int or sequence of int
@@ -77,4 +78,5 @@ def sparse_code(
     shape, n_atoms = zip(*(matrix.shape for matrix in matrices), strict=True)
     limits = SearchLimits(max_tuples, max_paths, search)
     code = CODERS[as_choice(coder, "coder", CODERS)]
-    return code(as_samples(X, shape), matrices, as_sparsity(sparsity, shape, n_atoms), limits)
+    samples, counts = as_samples(X, shape, gaps=True), as_sparsity(sparsity, shape, n_atoms)
+    return code(filled(samples, matrices, counts), matrices, counts, limits)

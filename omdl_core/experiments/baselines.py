@@ -7,11 +7,13 @@ from math import inf, prod
 
 import numpy as np
 
-from omdl_core.coding.codes import BlockCodes, unchecked_codes
+from omdl_core.coding.codes import BlockCodes
+from omdl_core.coding.missing import roughly_filled
+from omdl_core.coding.pursuit import stacked
 from omdl_core.data.stream import Batch
 from omdl_core.experiments.scoring import truth_of
 from omdl_core.experiments.snapshot import Snapshot
-from omdl_core.learning.batch import MAX_ITER, Improve, Round, alternate
+from omdl_core.learning.batch import MAX_ITER, Improve, Round, alternate, first_nonzero
 from omdl_core.learning.start import starting_dictionaries
 from omdl_core.learning.tksvd import atom_by_atom
 from omdl_core.learning.tmod import optimal_directions
@@ -55,10 +57,8 @@ def best_round(
     training samples wins, even if that is the start itself. The held-out samples have no say.
     """
     settings, sizes, X = snapshot.settings, snapshot.sizes, batch.samples
-    lengths = norms(X)
-    if not len(nonzero := np.flatnonzero(lengths)):
-        raise ValueError("the batch learners need a sample that is not all zero")
-    first = X[nonzero[0]]
+    lengths, first = norms(roughly_filled(X)), first_nonzero(X)
+    nonzero = np.flatnonzero(lengths)
     start = starting_dictionaries(settings.init, sizes.shape, sizes.n_atoms, settings.seed, first)
 
     def code(samples: Floats, dictionaries: list[Floats]) -> BlockCodes:
@@ -86,17 +86,6 @@ def _codes(
     for sample in X:
         if stop():
             raise CancelledError
-        parts.append(snapshot.transform(sample[None], dictionaries))
-    return _joined(parts)
-
-
-def _joined(parts: Sequence[BlockCodes]) -> BlockCodes:
-    """Single samples' codes as one stack. Narrow ones gain unused atoms, whose values are zero."""
-    widths = np.max([part.values.shape[1:] for part in parts], axis=0)
-    supports = [np.empty((len(parts), width), dtype=np.intp) for width in widths]
-    values = np.zeros((len(parts), *widths))
-    for t, part in enumerate(parts):
-        values[t][tuple(map(slice, part.values.shape[1:]))] = part.values[0]
-        for support, (used,), width in zip(supports, part.supports, widths, strict=True):
-            support[t] = [*used, *np.setdiff1d(np.arange(width), used)][:width]
-    return unchecked_codes(supports, values)
+        codes = snapshot.transform(sample[None], dictionaries)
+        parts.append(([support[0] for support in codes.supports], codes.values[0]))
+    return stacked(parts, [1] * len(dictionaries))

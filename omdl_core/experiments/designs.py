@@ -13,8 +13,9 @@ import numpy as np
 
 from omdl_core.experiments.settings import Settings
 from omdl_core.experiments.sizes import Sizes
+from omdl_core.io.archive import checked_array
 from omdl_core.sensing.design import SensingDesign
-from omdl_core.sensing.memory import N_RECENT, SampleMemory
+from omdl_core.sensing.memory import SampleMemory, memory_arrays, memory_from_arrays
 from omdl_core.sensing.targets import TARGETS
 from omdl_core.tensor import Floats
 from omdl_core.threads import on_one_thread
@@ -97,11 +98,7 @@ def basis_arrays(basis: Basis | None) -> dict[str, Floats]:
     arrays = {f"design_atoms_{n}": Psi for n, Psi in enumerate(basis.dictionaries)}
     for choices, Phis in basis.stored.items():
         arrays |= {f"design_{choices.target}_{n}": Phi for n, Phi in enumerate(Phis)}
-    if basis.memory is not None:
-        arrays["design_recent"] = basis.memory.recent
-        arrays["design_longest"] = np.array(basis.memory.longest)
-        arrays |= {f"design_scatter_{n}": C for n, C in enumerate(basis.memory.scatters)}
-    return arrays
+    return arrays | memory_arrays(basis.memory)
 
 
 def basis_from_arrays(
@@ -111,31 +108,17 @@ def basis_from_arrays(
     if not any(name.startswith("design_") for name in arrays):
         return None
 
-    def checked(name: str, *shapes: tuple[int, ...]) -> Floats:
-        if (array := arrays.get(name)) is None:
-            raise ValueError(f"the array {name} is missing")
-        if array.shape not in shapes:
-            raise ValueError(f"the array {name} has shape {array.shape}, not {shapes[-1]}")
-        if array.dtype.kind != "f" or not np.isfinite(array).all():
-            raise ValueError(f"the array {name} must hold finite numbers")
-        return np.asarray(array, dtype=float)
-
     def each_mode(prefix: str, rows: Sequence[int], columns: Sequence[int]) -> list[Floats]:
         sizes = zip(rows, columns, strict=True)
-        return [checked(f"design_{prefix}_{n}", size) for n, size in enumerate(sizes)]
+        return [checked_array(arrays, f"design_{prefix}_{n}", size) for n, size in enumerate(sizes)]
 
-    def holds(*prefixes: str) -> bool:
-        return any(f"design_{prefix}_{n}" in arrays for prefix in prefixes for n in (0, 1))
+    def holds(prefix: str) -> bool:
+        return any(f"design_{prefix}_{n}" in arrays for n in range(len(dictionaries)))
 
     shape, n_atoms = zip(*(Psi.shape for Psi in dictionaries), strict=True)
-    memory = None
-    if "design_recent" in arrays or holds("scatter"):
-        recent = checked("design_recent", *((count + 1, *shape) for count in range(N_RECENT)))
-        longest = float(checked("design_longest", ())) if "design_longest" in arrays else 0.0
-        memory = SampleMemory(each_mode("scatter", shape, shape), recent, longest)
     return Basis(
         each_mode("atoms", shape, n_atoms) if holds("atoms") else dictionaries,
-        memory,
+        memory_from_arrays(arrays, shape),
         {
             choices: each_mode(target, choices.n_measurements, shape)
             for target, choices in stored.items()

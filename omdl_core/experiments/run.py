@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from omdl_core.coding.missing import roughly_filled
 from omdl_core.data.cube import Cube, as_cube
 from omdl_core.data.samples import Samples, as_data
 from omdl_core.experiments.designs import Basis, Designs
@@ -22,7 +23,7 @@ from omdl_core.experiments.settings import Settings, as_settings
 from omdl_core.experiments.sizes import Input, resolve_sizes
 from omdl_core.experiments.snapshot import Change, Snapshot
 from omdl_core.experiments.sources import Source, chunks, input_of, open_source
-from omdl_core.learning.archive import File
+from omdl_core.io.archive import File
 from omdl_core.learning.online import OMDL
 from omdl_core.sensing.memory import remember
 from omdl_core.threads import on_one_thread
@@ -351,7 +352,7 @@ def _with_basis(state: RunState, source: Source) -> RunState:
     stop, memory = max(state.n_samples, state.settings.design_every), None
     with on_one_thread():
         for chunk in chunks(max(stop - CATCH_UP, 0), stop, state.sizes.shape):
-            memory = remember(memory, source.training.take(*chunk).samples)
+            memory = remember(memory, roughly_filled(source.training.take(*chunk).samples))
     return replace(state, basis=Basis(state.model.dictionaries_, memory))
 
 
@@ -359,5 +360,5 @@ def _redesigned(state: RunState) -> RunState:
     waiting = state.undesigned
     samples = waiting[0] if len(waiting) == 1 else np.concatenate(waiting)
     with on_one_thread():
-        memory = remember(state.basis and state.basis.memory, samples)
+        memory = remember(state.basis and state.basis.memory, roughly_filled(samples))
     return replace(state, basis=Basis(state.model.dictionaries_, memory), undesigned=())

@@ -17,8 +17,8 @@ from omdl_core.experiments.run_state import RunState, starting_state
 from omdl_core.experiments.settings import INDIAN_PINES, Settings, as_texts, from_texts
 from omdl_core.experiments.sizes import Input, resolve_sizes
 from omdl_core.experiments.snapshot import Change
+from omdl_core.io.archive import File, array_names, explained, read_arrays, write_arrays
 from omdl_core.io.replacing import as_path, check_output
-from omdl_core.learning.archive import File, array_names, explained, read_arrays, write_arrays
 from omdl_core.learning.base import model_arrays
 from omdl_core.learning.model_format import Arrays, Json
 from omdl_core.learning.storage import model_from_arrays
@@ -128,7 +128,10 @@ def _state(arrays: Arrays, header: Json, given: Input, start: RunState | None) -
         | {"samples": as_count(point["samples"], "a sample count", 0)}
         for point in header["curves"]
     )
-    waiting = (as_samples(arrays[k], state.sizes.shape, k) for k in arrays.keys() & {"undesigned"})
+    waiting = (
+        as_samples(arrays[k], state.sizes.shape, k, gaps=True)
+        for k in arrays.keys() & {"undesigned"}
+    )
     # Only a file of version 1 gives a run stored designs, and that file is then its start.
     first = start or state
     stored = choices_of(first.settings, first.sizes)

@@ -74,7 +74,10 @@ def error_on(snapshot: Snapshot, batch: Batch, estimate: Floats) -> float:
     truth = truth_of(snapshot, batch)
     ratios = []
     for true, guess in zip(truth, estimate, strict=True):  # one at a time stays in the cache
-        if (energy := np.vdot(true, true)) > 0:
+        if np.isnan(energy := np.vdot(true, true)):
+            true, guess = true[known := ~np.isnan(true)], guess[known]
+            energy = np.vdot(true, true)
+        if energy > 0:
             guess -= true
             ratios.append(sqrt(np.vdot(guess, guess) / energy))
     return sum(ratios) / len(ratios) if ratios else np.nan

@@ -42,7 +42,7 @@ def resolve_sizes(settings: Settings, cube: Input) -> Sizes:
 
     n_atoms = chosen(settings.n_atoms, "n_atoms", [_default_atoms(J) for J in shape])
     usual = [min(_default_sparsity(J, cube), L) for J, L in zip(shape, n_atoms, strict=True)]
-    sparsity = as_sparsity(chosen(settings.sparsity, "sparsity", usual), shape, n_atoms)
+    sparsity = as_sparsity(settings.sparsity or usual, shape, n_atoms)
     usual = [min(ceil(2 * J / 3), 24) for J in shape]
     n_measurements = chosen(settings.n_measurements, "n_measurements", usual)
     check_at_most(n_measurements, "n_measurements", shape, "that mode's size")

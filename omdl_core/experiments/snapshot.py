@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from omdl_core.coding import sparse_code
 from omdl_core.coding.codes import BlockCodes
+from omdl_core.coding.missing import filled
 from omdl_core.data.cube import Cube
 from omdl_core.data.patches import PatchStream
 from omdl_core.data.samples import Samples
@@ -19,7 +20,7 @@ from omdl_core.experiments.sizes import Sizes
 from omdl_core.experiments.sources import Source
 from omdl_core.sensing.design import SensingDesign
 from omdl_core.tensor import Floats
-from omdl_core.validation import as_choice
+from omdl_core.validation import as_choice, as_samples
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -119,6 +120,9 @@ class Snapshot:
             raise ValueError("there is nothing to recover from: this run has sensing off")
         design = self.designs[as_choice(target or settings.target, "target", self.designs)]
         snr, sparsity = settings.measurement_snr, self.sizes.sparsity
+        # A camera would measure a missing value too. The dictionaries' guess stands in for it.
+        if self.data is not None:
+            X = filled(as_samples(X, self.sizes.shape, gaps=True), self.dictionaries, sparsity)
         Y, limits = design.measure(X, snr, settings.seed), picked(settings, SEARCH_SETTINGS)
         return design.recover(Y, self.dictionaries, sparsity, settings.decoder, snr=snr, **limits)
 

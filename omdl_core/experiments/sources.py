@@ -1,6 +1,6 @@
 """From settings to a stream, and to the fixed dictionaries that a learner is compared with."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import cached_property, lru_cache
 from math import inf, prod
 from typing import Any
@@ -8,6 +8,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from omdl_core.coding.missing import roughly_filled
 from omdl_core.data.cube import Cube, metadata_of
 from omdl_core.data.indian_pines import indian_pines
 from omdl_core.data.noisy import NoisyPatches
@@ -28,9 +29,11 @@ from omdl_core.io.opening import open_cube
 from omdl_core.io.replacing import as_path
 from omdl_core.io.samples import open_samples
 from omdl_core.learning.start import dct_dictionary
-from omdl_core.tensor import Floats, scatter
+from omdl_core.tensor import Floats
+from omdl_core.validation import check_not_tiny
 
 PCA_SAMPLES = 200
+LONGEST_EXACT, PCA_ROUNDS = 512, 2
 # Samples are read this many values at a time, which the processor's cache can hold.
 CHUNK_VALUES = 2**18
 
@@ -160,6 +163,7 @@ class _Observed(Source):
             self.training = noisy.seen
         else:
             self.stream = self.training = PatchStream(given, sizes.shape, settings.seed)
+        check_not_tiny(self._held.samples, given.name)
 
     def references(self, at: int) -> dict[str, list[Floats]]:
         return {name: [Psi.copy() for Psi in each] for name, each in self._fixed.items()}
@@ -168,14 +172,26 @@ class _Observed(Source):
     def _fixed(self) -> dict[str, list[Floats]]:
         sizes = list(zip(self.stream.shape, self._n_atoms, strict=True))
         dct = [dct_dictionary(J, L) for J, L in sizes]
-        if not (scatters := {n: np.zeros((J, J)) for n, (J, L) in enumerate(sizes) if L < J}):
+        if all(L >= J for J, L in sizes):
             return {"dct": dct}
-        for chunk in chunks(0, PCA_SAMPLES, self.stream.shape):
-            samples = self.training.take(*chunk).samples
-            for n, total in scatters.items():
-                total += scatter(samples, n)
-        mixed = [
-            np.linalg.eigh(scatters[n])[1][:, : -L - 1 : -1].copy() if L < J else dct[n]
-            for n, (J, L) in enumerate(sizes)
-        ]
+        mixed = [self._principal(n, L) if L < J else dct[n] for n, (J, L) in enumerate(sizes)]
         return {"dct": dct, "dct_pca": mixed}
+
+    def _principal(self, mode: int, count: int) -> Floats:
+        """The strongest directions of the first samples' fibres."""
+
+        def fibres() -> Iterator[Floats]:
+            for chunk in chunks(0, PCA_SAMPLES, self.stream.shape):
+                samples = roughly_filled(self.training.take(*chunk).samples)
+                yield np.moveaxis(samples, mode + 1, -1).reshape(-1, size)
+
+        size, width = self.stream.shape[mode], 2 * count + 8
+        if size <= max(LONGEST_EXACT, 4 * width):
+            scatter = sum(F.T @ F for F in fibres())
+            return np.linalg.eigh(scatter)[1][:, : -count - 1 : -1].copy()
+        # Orthogonal iteration never forms the scatter, so its time grows only as the mode's size.
+        span = np.random.default_rng(0).standard_normal((size, width))
+        for _ in range(PCA_ROUNDS):
+            span = np.linalg.qr(sum(F.T @ (F @ span) for F in fibres())).Q
+        scatter = sum((inside := F @ span).T @ inside for F in fibres())
+        return span @ np.linalg.eigh(scatter)[1][:, : -count - 1 : -1]

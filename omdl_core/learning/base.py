@@ -14,7 +14,7 @@ from omdl_core.coding import CODERS, sparse_code
 from omdl_core.coding.codes import BlockCodes, as_codes
 from omdl_core.coding.limits import SearchLimits
 from omdl_core.data.cube import Cube
-from omdl_core.learning.archive import File, explained, write_arrays
+from omdl_core.io.archive import File, explained, write_arrays
 from omdl_core.learning.model_format import (
     LEARNER_NAMES,
     Arrays,
@@ -25,7 +25,14 @@ from omdl_core.learning.model_format import (
 from omdl_core.metrics import nrmse
 from omdl_core.parts import NAME
 from omdl_core.tensor import Floats
-from omdl_core.validation import PerMode, as_choice, as_dictionaries, as_samples, as_sparsity
+from omdl_core.validation import (
+    PerMode,
+    as_choice,
+    as_dictionaries,
+    as_samples,
+    as_sparsity,
+    check_not_tiny,
+)
 
 
 class DictionaryModel(TransformerMixin, BaseEstimator):
@@ -89,7 +96,7 @@ class DictionaryModel(TransformerMixin, BaseEstimator):
         return self.fit(X, codes=codes).transform(X)
 
     def inverse_transform(self, codes: BlockCodes) -> Floats:
-        """Build the samples that the codes stand for.
+        """Build the samples that the codes stand for, with no value missing.
 
         Parameters
         ----------
@@ -150,6 +157,7 @@ class DictionaryModel(TransformerMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = []  # codes are not an array
         return tags
 
@@ -162,7 +170,8 @@ class DictionaryModel(TransformerMixin, BaseEstimator):
                 "call restore(cube)",
                 stacklevel=3,
             )
-        return as_samples(X)
+        check_not_tiny(samples := as_samples(X, gaps=True), "X")
+        return samples
 
     def _forget_bands(self) -> None:
         self.__dict__.pop("good_bands_", None)

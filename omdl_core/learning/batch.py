@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from omdl_core.coding import CODERS
 from omdl_core.coding.codes import BlockCodes, as_codes
 from omdl_core.coding.limits import DEFAULT_PATHS, SEARCHES
+from omdl_core.coding.missing import has_gaps, roughly_filled
 from omdl_core.learning.base import DictionaryModel
 from omdl_core.learning.start import starting_dictionaries
 from omdl_core.tensor import Floats, norms
@@ -49,8 +50,11 @@ def alternate(
 ) -> Iterator[Round]:
     """The start, then each round until the error settles. ``coding`` is a coder, or known codes."""
     error, settled = np.inf, False
+    gaps, samples = np.isnan(samples) if has_gaps(samples) else None, roughly_filled(samples)
     for number in count():
         codes = coding if isinstance(coding, BlockCodes) else coding(samples, dictionaries)
+        if gaps is not None:
+            np.copyto(samples, codes.reconstruct(dictionaries), where=gaps)
         residuals = np.concatenate(
             [norms(samples[at] - codes[at].reconstruct(dictionaries)) for at in chunks(samples)]
         )
@@ -62,6 +66,14 @@ def alternate(
         dictionaries, codes = improve(samples, dictionaries, codes)
         if isinstance(coding, BlockCodes):
             coding = codes
+
+
+def first_nonzero(samples: Floats) -> Floats:
+    """The sample that the automatic start is made from."""
+    for t in range(len(samples)):
+        if norms(whole := roughly_filled(samples[t : t + 1]))[0]:
+            return whole[0]
+    raise ValueError("X must hold a sample that is not all zero")
 
 
 def chunks(samples: Floats) -> list[slice]:
@@ -107,11 +119,7 @@ class BatchModel(DictionaryModel):
         n_atoms = per_mode(self.n_atoms, len(shape), "n_atoms")
         sparsity, coder, limits, max_iter, tol = self._recipe(shape, n_atoms)
         known = None if codes is None else as_codes(codes, len(samples), n_atoms)
-        nonzero = np.flatnonzero(norms(samples))
-        if not len(nonzero):
-            raise ValueError("X must hold a sample that is not all zero")
-
-        first = samples[nonzero[0]]
+        first = first_nonzero(samples)
         start = starting_dictionaries(self.init, shape, n_atoms, self.random_state, first)
 
         def code(X: Floats, dictionaries: list[Floats]) -> BlockCodes:

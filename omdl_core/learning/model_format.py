@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from omdl_core.learning.archive import check_size
+from omdl_core.io.archive import check_size, checked_array
 from omdl_core.learning.progress import Progress
 from omdl_core.learning.renewal import LONGEST_WAIT, MOST_KEPT, PERIOD, Watch
 from omdl_core.learning.start import STARTS
@@ -157,7 +157,7 @@ def _bands(arrays: Arrays) -> tuple[Floats | None, NDArray[np.bool_] | None]:
         raise ValueError("it is damaged: good_bands must hold True or False for each band")
     if "wavelengths" not in arrays:
         return None, good
-    return _array(arrays, "wavelengths", good.shape, np.finfo(float).max), good
+    return checked_array(arrays, "wavelengths", good.shape), good
 
 
 def _progress(state: Json, arrays: Arrays, dictionaries: list[Floats]) -> Progress:
@@ -174,7 +174,7 @@ def _progress(state: Json, arrays: Arrays, dictionaries: list[Floats]) -> Progre
     for n, schedule in enumerate(schedules):
         Psi, *statistics = progress.mode(n)
         for name, view in zip("RPD", statistics, strict=True):
-            view[:] = _array(arrays, f"{name}_{n}", view.shape, np.finfo(float).max)
+            view[:] = checked_array(arrays, f"{name}_{n}", view.shape)
         if f"roots_{n}" in arrays:
             entry = _section({"renewal": schedule}, "renewal")
             progress.watches[n] = _watch(entry, arrays, n, *Psi.shape)
@@ -184,10 +184,10 @@ def _progress(state: Json, arrays: Arrays, dictionaries: list[Floats]) -> Progre
 def _watch(schedule: Json, arrays: Arrays, n: int, J: int, L: int) -> Watch:
     # These are shares of a sample's energy, or their roots: at most 1, but for rounding.
     kept, sparsities = range(1, MOST_KEPT + PERIOD), range(1, min(J, L) + 1)
-    idle = _array(arrays, f"idle_{n}", (L,), MAX_COUNT) if f"idle_{n}" in arrays else None
+    idle = checked_array(arrays, f"idle_{n}", (L,), MAX_COUNT) if f"idle_{n}" in arrays else None
     return Watch(
-        (_array(arrays, f"roots_{n}", (kept, sparsities, J), 2),),
-        (_array(arrays, f"misfits_{n}", (range(PERIOD),), 2),),
+        (checked_array(arrays, f"roots_{n}", (kept, sparsities, J), 2),),
+        (checked_array(arrays, f"misfits_{n}", (range(PERIOD),), 2),),
         as_number(schedule.get("usual"), "its entry 'usual'", -2, 2),
         as_count(schedule.get("wait"), "its entry 'wait'", 1, LONGEST_WAIT),
         _count(schedule, "due", LONGEST_WAIT),
@@ -200,24 +200,7 @@ def _matrices(arrays: Arrays, prefix: str) -> list[Floats]:
     if not 2 <= len(names) <= MAX_MODES:
         raise ValueError(f"it must hold 2 to {MAX_MODES} {prefix} arrays, not {len(names)}")
     sizes = range(1, MAX_COUNT)
-    return [_array(arrays, name, (sizes, sizes), LARGEST_VALUE) for name in names]
-
-
-def _array(arrays: Arrays, name: str, shape: tuple[int | range, ...], largest: float) -> Floats:
-    """A float64 array whose sizes are those in ``shape``, or within its ranges."""
-    if (array := arrays.get(name)) is None:
-        raise ValueError(f"it is damaged: it has no array {name}")
-    if array.ndim != len(shape) or not all(
-        size in allowed if isinstance(allowed, range) else size == allowed
-        for size, allowed in zip(array.shape, shape, strict=True)
-    ):
-        raise ValueError(f"it is damaged: {name} cannot have shape {array.shape}")
-    if array.dtype.kind != "f" or array.itemsize != 8:
-        raise ValueError(f"it is damaged: {name} must hold float64, not {array.dtype}")
-    values = np.array(array, dtype=np.float64, order="C")
-    if not (np.abs(values) <= largest).all():
-        raise ValueError(f"it is damaged: {name} holds NaN, infinity or values out of range")
-    return values
+    return [checked_array(arrays, name, (sizes, sizes), LARGEST_VALUE) for name in names]
 
 
 def _section(parent: Json, name: str) -> Json:

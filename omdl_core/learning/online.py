@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from omdl_core.coding.codes import BlockCodes, as_codes
 from omdl_core.coding.limits import DEFAULT_PATHS, SEARCHES
+from omdl_core.coding.missing import roughly_filled
 from omdl_core.learning.base import DictionaryModel
 from omdl_core.learning.model_format import SavedModel
 from omdl_core.learning.progress import Progress, Recipe
@@ -39,7 +40,8 @@ class OMDL(DictionaryModel):
     n_atoms : int or sequence of int, default=16
         Lₙ, the atoms in each mode's dictionary: one number, or one per mode.
     sparsity : int or sequence of int, default=4
-        Sₙ, the atoms that one sample may use in each mode. At most Jₙ and Lₙ.
+        Sₙ, the atoms that one sample may use in each mode. At most Jₙ and Lₙ, but one number for
+        all modes is lowered in a mode of up to three values, such as a picture's colours.
     forgetting : float, default=0.99
         λ, above 0 and at most 1. The learner remembers about ``1 / (1 − λ)`` samples.
     coder : str, default="subspace"
@@ -72,6 +74,9 @@ class OMDL(DictionaryModel):
 
     Notes
     -----
+    NaN in a sample is a missing value. The sample is coded and learned from without it, and
+    `inverse_transform` fills it in.
+
     All but ``n_atoms``, ``init`` and ``random_state`` may change between calls to `partial_fit`.
 
     Examples
@@ -155,7 +160,7 @@ class OMDL(DictionaryModel):
         """
         if not hasattr(self, "_progress"):
             return self._learn(self._fresh_samples(X), codes, None, 0)
-        samples = as_samples(X, self._progress.shape)
+        samples = as_samples(X, self._progress.shape, gaps=True)
         return self._learn(samples, codes, self._progress, self.n_samples_seen_)
 
     def _learn(
@@ -169,8 +174,8 @@ class OMDL(DictionaryModel):
         if codes is not None:
             codes = as_codes(codes, count, n_atoms)
 
-        # An all-zero sample only advances the count.
-        kept = norms(samples).nonzero()[0]
+        # A sample that is all zero, or missing, only advances the count.
+        kept = norms(roughly_filled(samples)).nonzero()[0]
         forgetting = recipe.forgetting_at(seen + kept)
         if len(kept) < count:
             samples, codes = samples[kept], None if codes is None else codes[kept]
@@ -200,7 +205,7 @@ class OMDL(DictionaryModel):
         automatic = isinstance(self.init, str) and self.init == "auto"
         if before is not None and (before.started or not automatic):
             return before.copy()
-        shape, first = samples.shape[1:], samples[0] if len(samples) else None
+        shape, first = samples.shape[1:], roughly_filled(samples[:1])[0] if len(samples) else None
         return Progress.at(
             starting_dictionaries(self.init, shape, n_atoms, self.random_state, first)
         )

@@ -14,6 +14,7 @@ import numpy as np
 from omdl_core.coding import CODERS
 from omdl_core.coding.codes import BlockCodes
 from omdl_core.coding.limits import SearchLimits
+from omdl_core.coding.missing import filled, has_gaps, roughly_filled
 from omdl_core.coding.subspace import code
 from omdl_core.compiled import PLAIN, ModeSizes, pack
 from omdl_core.learning.renewal import PERIOD, Watch
@@ -98,8 +99,11 @@ class Progress:
             self._learn_plainly(samples, forgetting, recipe)
             return
         sizes = self._sizes(recipe.sparsity)
-        for part in self._parts(len(samples), PERIOD if recipe.coder == "subspace" else 1):
+        together = recipe.coder == "subspace" and not has_gaps(samples)
+        for part in self._parts(len(samples), PERIOD if together else 1):
             X, fading = samples[part], forgetting[part]
+            if not together:
+                X = filled(X, self.dictionaries(), recipe.sparsity)
             flat = X.reshape(len(X), -1)
 
             # 1. Code the sample with the dictionaries as they stand, and 2. update them.
@@ -127,6 +131,11 @@ class Progress:
         self, samples: Floats, codes: BlockCodes, forgetting: Floats, rule: int
     ) -> None:
         """The update alone, for samples whose codes are given."""
+        if has_gaps(samples):
+            for t, X in enumerate(samples):
+                whole = np.where(np.isnan(X), codes[t].reconstruct(self.dictionaries()), X)
+                self.learn_from_codes(whole, codes[t], forgetting[t : t + 1], rule)
+            return
         count, *widths = codes.values.shape
         supports = np.zeros((count, len(widths), max(widths)), dtype=np.intp)
         for n, support in enumerate(codes.supports):
@@ -137,7 +146,7 @@ class Progress:
 
     def _learn_plainly(self, samples: Floats, forgetting: Floats, recipe: Recipe) -> None:
         modes = [self.mode(n) for n in range(len(self.shape))]
-        for X, fading in zip(samples, forgetting, strict=True):
+        for X, fading in zip(roughly_filled(samples), forgetting, strict=True):
             supports, core = code(X, [mode.Psi for mode in modes], recipe.sparsity)
             after = update(modes, X, supports, core, fading, STEPS[recipe.rule])
             for view, array in zip(chain(*modes), chain(*after), strict=True):

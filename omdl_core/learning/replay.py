@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from omdl_core.coding import CODERS
 from omdl_core.coding.codes import BlockCodes, as_codes, unchecked_codes
+from omdl_core.coding.missing import filled, roughly_filled
 from omdl_core.coding.subspace import code
 from omdl_core.learning.online import OMDL, standing
 from omdl_core.learning.update import STEPS, State, update
@@ -37,10 +38,11 @@ def replay(model: OMDL, sample: ArrayLike, codes: BlockCodes | None = None) -> R
     >>> np.allclose(step.after[0].Psi, model.partial_fit(X[5:]).dictionaries_[0])
     True
     """
-    samples = as_samples(np.asarray(sample)[None], name="sample")
-    progress, recipe = standing(model, samples)
+    samples = as_samples(np.asarray(sample)[None], name="sample", gaps=True)
+    progress, recipe = standing(model, roughly_filled(samples))
     before = [progress.mode(n) for n in range(len(progress.shape))]
     dictionaries = [mode.Psi for mode in before]
+    samples = filled(samples, dictionaries, recipe.sparsity)
     if codes is not None:
         codes = as_codes(codes, 1, progress.n_atoms)
     elif recipe.coder == "subspace":

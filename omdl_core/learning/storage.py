@@ -3,7 +3,7 @@
 import warnings
 
 from omdl_core.coding import CODERS
-from omdl_core.learning.archive import File, array_names, explained, read_arrays
+from omdl_core.io.archive import File, array_names, explained, read_arrays
 from omdl_core.learning.base import load_into, write_model
 from omdl_core.learning.model_format import Arrays, Json, from_arrays
 from omdl_core.learning.online import OMDL

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from itertools import count, takewhile
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from omdl_core.coding.limits import DEFAULT_PATHS, SEARCHES, SearchLimits
+from omdl_core.io.archive import File, explained, read_arrays, write_arrays
 from omdl_core.sensing.decoders import DECODERS
 from omdl_core.sensing.decoders.problem import Problem
 from omdl_core.sensing.descent import descend, objective
-from omdl_core.sensing.memory import SampleMemory, remember
+from omdl_core.sensing.memory import SampleMemory, memory_arrays, memory_from_arrays, remember
 from omdl_core.sensing.noise import noise_ratio, with_noise
 from omdl_core.sensing.report import DesignReport, mode_report
 from omdl_core.sensing.targets import TARGETS, WELCH_BOUNDS, Scheme, clips
@@ -22,6 +24,7 @@ from omdl_core.validation import (
     as_choice,
     as_count,
     as_dictionaries,
+    as_floats,
     as_generator,
     as_number,
     as_samples,
@@ -32,7 +35,8 @@ from omdl_core.validation import (
 
 LARGEST_SIGMA = 10.0
 
-_ARGUMENTS = ("n_measurements", "target", "sigma", "welch_bound", "random_state")
+_ARGUMENTS = ("n_measurements", "target", "sigma", "welch_bound", "random_state", "projections")
+FILE_VERSION = 1
 
 
 class SensingDesign:
@@ -57,6 +61,9 @@ class SensingDesign:
         Whether ``"etf"`` clips at the paper's ``"global"`` bound, or the ``"per-mode"`` one.
     random_state
         Seeds the starting Φ, which is the same for every scheme.
+    projections
+        A real instrument's Φ: one ``(Iₙ, Jₙ)`` matrix for each mode. They are kept as they are,
+        the other arguments play no part, and `update` only takes in samples.
 
     Attributes
     ----------
@@ -81,6 +88,7 @@ class SensingDesign:
     """
 
     projections_: list[Floats]
+    projections: list[Floats] | None = None
 
     def __init__(
         self,
@@ -90,7 +98,12 @@ class SensingDesign:
         sigma: float | None = None,
         welch_bound: str = WELCH_BOUNDS[0],
         random_state: Seed = None,
+        projections: Sequence[ArrayLike] | None = None,
     ) -> None:
+        if projections is not None:
+            self.projections = _checked_projections(projections)
+            self.projections_ = [Phi.copy() for Phi in self.projections]
+            n_measurements = tuple(map(len, self.projections))
         self.n_measurements = n_measurements
         self.target = target
         self.sigma = sigma
@@ -108,7 +121,9 @@ class SensingDesign:
             self.memory_ = vars(self).pop("_memory")
 
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={getattr(self, name)!r}" for name in _ARGUMENTS)
+        if self.projections is not None:
+            return f"<SensingDesign, fixed: {self._shape()} to {self.n_measurements}>"
+        arguments = ", ".join(f"{name}={getattr(self, name)!r}" for name in _ARGUMENTS[:-1])
         return f"SensingDesign({arguments})"
 
     def update(
@@ -194,8 +209,29 @@ class SensingDesign:
         if "random_state" not in changed:
             design._seed = self._seed
         design.memory_ = self.memory_
-        if hasattr(self, "projections_"):
+        if hasattr(self, "projections_") and design.projections is None:
             design.projections_ = design._draw(self._shape())
+        elif design.projections is not None and self.memory_ and design._shape() != self._shape():
+            raise ValueError(f"projections must be for samples of shape {self._shape()}")
+        return design
+
+    def save(self, path: File) -> None:
+        """Write Φ and what is known of the samples to one ``.npz`` file, for `load`."""
+        arrays = {f"projection_{n}": Phi for n, Phi in enumerate(self._drawn())}
+        arrays |= memory_arrays(self.memory_) | {"design_version": np.array(FILE_VERSION)}
+        with explained("save", path, "write"):
+            write_arrays(path, arrays)
+
+    @classmethod
+    def load(cls, path: File) -> Self:
+        """The design that `save` wrote. It measures and recovers as before, and its Φ is fixed."""
+        with explained("load", path, "read"):
+            arrays = read_arrays(path)
+            if not np.array_equal(arrays.get("design_version", 0), FILE_VERSION):
+                raise ValueError("it is not a saved design, or it is from a newer omdl")
+            names = takewhile(arrays.__contains__, map("projection_{}".format, count()))
+            design = cls(projections=[arrays[name] for name in names])
+            design.memory_ = memory_from_arrays(arrays, design._shape())
         return design
 
     def _shape(self) -> tuple[int, ...]:
@@ -219,13 +255,14 @@ class SensingDesign:
         return clips(counts, [Psi.shape[1] for Psi in Psis], self.welch_bound)
 
     def _sigma(self, Psis: Sequence[Floats]) -> float:
-        return TARGETS[self.target].automatic_sigma(Psis) if self.sigma is None else self.sigma
+        return self._checked_scheme().automatic_sigma(Psis) if self.sigma is None else self.sigma
 
     def _checked_scheme(self) -> Scheme:
         if self.sigma is not None:
             as_number(self.sigma, "sigma", 0, LARGEST_SIGMA)
         as_choice(self.welch_bound, "welch_bound", WELCH_BOUNDS)
-        return TARGETS[as_choice(self.target, "target", TARGETS)]
+        scheme = TARGETS[as_choice(self.target, "target", TARGETS)]
+        return scheme if self.projections is None else TARGETS["random"]  # which never moves
 
     def _checked_dictionaries(self, dictionaries: Sequence[ArrayLike]) -> list[Floats]:
         """Each scaled so that its longest atom has length 1, which fixes what σ means."""
@@ -237,3 +274,15 @@ class SensingDesign:
         if 0 in lengths:
             raise ValueError(f"dictionaries[{lengths.index(0)}] is all zero")
         return [Psi / length for Psi, length in zip(Psis, lengths, strict=True)]
+
+
+def _checked_projections(projections: Any) -> list[Floats]:
+    if not isinstance(projections, list | tuple) or len(projections) < 2:
+        raise ValueError(
+            "projections must be a list of matrices, one for each of two or more modes"
+        )
+    Phis = [as_floats(Phi, f"projections[{n}]").copy() for n, Phi in enumerate(projections)]
+    for n, Phi in enumerate(Phis):
+        if Phi.ndim != 2 or not Phi.any():
+            raise ValueError(f"projections[{n}] must be an (Iₙ, Jₙ) matrix that is not all zero")
+    return Phis

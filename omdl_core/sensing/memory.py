@@ -1,10 +1,12 @@
 """What a design remembers of the samples that it has seen."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
+from omdl_core.io.archive import checked_array
 from omdl_core.tensor import Floats, norms, scatter
 
 N_RECENT = 4
@@ -33,6 +35,25 @@ def remember(memory: SampleMemory | None, samples: Floats) -> SampleMemory | Non
         list(map(np.add, memory.scatters, scatters)),
         np.concatenate([memory.recent, recent])[-N_RECENT:],
         max(memory.longest, longest),
+    )
+
+
+def memory_arrays(memory: SampleMemory | None) -> dict[str, Floats]:
+    """A memory, for a file."""
+    if memory is None:
+        return {}
+    arrays = {f"design_scatter_{n}": C for n, C in enumerate(memory.scatters)}
+    return arrays | {"design_recent": memory.recent, "design_longest": np.array(memory.longest)}
+
+
+def memory_from_arrays(arrays: Mapping[str, Floats], shape: Sequence[int]) -> SampleMemory | None:
+    """The inverse of `memory_arrays`, for samples of this shape."""
+    if "design_recent" not in arrays and "design_scatter_0" not in arrays:
+        return None
+    return SampleMemory(
+        [checked_array(arrays, f"design_scatter_{n}", (J, J)) for n, J in enumerate(shape)],
+        checked_array(arrays, "design_recent", (range(1, N_RECENT + 1), *shape)),
+        float(checked_array(arrays, "design_longest", ())) if "design_longest" in arrays else 0.0,
     )
 
 

@@ -130,9 +130,9 @@ def test_a_run_never_replaces_its_scene():
         (lambda arrays, header: header["settings"].update(n_atoms="7"), "these settings need"),
         (lambda arrays, header: header["start"]["settings"].update(seed="7"), "cannot change"),
         (lambda arrays, header: header.update(changes=[[5, {"sparsity": "2"}]]), "do not lead"),
-        (lambda arrays, header: arrays.pop("design_atoms_0"), "design_atoms_0 is missing"),
-        (lambda arrays, header: arrays.pop("design_scatter_1"), "design_scatter_1 is missing"),
-        (lambda arrays, header: arrays["design_recent"].fill(np.nan), "design_recent must"),
+        (lambda arrays, header: arrays.pop("design_atoms_0"), "no array design_atoms_0"),
+        (lambda arrays, header: arrays.pop("design_scatter_1"), "no array design_scatter_1"),
+        (lambda arrays, header: arrays["design_recent"].fill(np.nan), "design_recent holds NaN"),
     ],
 )
 def test_a_damaged_file_is_refused_with_its_cause(edit, cause):

@@ -83,7 +83,6 @@ def spoiled(value):
 @pytest.mark.parametrize(
     ("samples", "codes", "cause"),
     [
-        (spoiled(np.nan), None, r"NaN, first at index \(299, 2, 3, 4\)"),
         (spoiled(-np.inf), None, "infinity"),
         (spoiled(1e200), None, "scale it down"),
         (X[0], None, r"X\[None\]"),

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from omdl_core import OMDL, TKSVD, TMOD, SyntheticStream, load_model
-from omdl_core.learning import archive
+from omdl_core.io import archive
 from omdl_core.learning.storage import is_model_file, read_model, write_model
 
 X = SyntheticStream((5, 4, 6), (8, 6, 4), 2).take(0, 300).samples

@@ -17,10 +17,12 @@ from omdl_app.cli.cubes import announce
 from omdl_app.cli.options import PATH, WHOLE_NUMBER, force_option, given_settings, setting_options
 from omdl_app.state.naming import REFERENCES
 from omdl_core import Run, Settings
+from omdl_core.data.samples import Samples
 from omdl_core.experiments.checkpoints import read_checkpoint, write_checkpoint
 from omdl_core.experiments.run_file import is_run_file
 from omdl_core.experiments.settings import SENSING_SETTINGS
-from omdl_core.experiments.sources import cube_of, on_source
+from omdl_core.experiments.sources import input_of, on_source
+from omdl_core.io.claims import claimed
 from omdl_core.io.replacing import check_output
 from omdl_core.learning.storage import is_model_file
 from omdl_core.validation import as_count
@@ -48,17 +50,30 @@ def learn(
 ) -> None:
     """Learn from SOURCE: a file, indian-pines or synthetic.
 
+    With --axes samples, the file holds ready-made samples, one for each index of its first axis.
+
     The model is saved every two seconds and on Ctrl-C. Where --out holds an earlier model, those
     checkpoints go beside it, and it is replaced only at the end.
     """
     as_count(samples, "--samples", low=0)
+    with claimed(out):
+        _learn(source, samples, out, resume, force, given_settings(options))
+
+
+def _learn(
+    source: str, samples: int, out: Path, resume: Path | None, force: bool, given: dict[str, Any]
+) -> None:
     model, saved = (None, {}) if resume is None else read_checkpoint(resume)
     source = Settings(source=source).source
-    settings = Settings(**on_source(saved, source) | given_settings(options))
-    if (cube := cube_of(settings)) is not None:
+    settings = Settings(**on_source(saved, source) | given)
+    found = input_of(settings)
+    cube, data = (None, found) if isinstance(found, Samples) else (found, None)
+    if cube is not None:
         announce(cube)
-    checkpoint = _checked_checkpoint_path(out, resume, cube.files if cube else (), force)
-    run = Run(settings.replace(sensing=False, score_every=0), cube=cube, model=model)
+    elif data is not None:
+        click.echo(f"Read {data.name}: {len(data)} samples of {' × '.join(map(str, data.shape))}")
+    checkpoint = _checked_checkpoint_path(out, resume, () if found is None else found.files, force)
+    run = Run(settings.replace(sensing=False, score_every=0), cube=cube, data=data, model=model)
 
     resuming = f"run this again with --resume {shlex.quote(str(checkpoint))}"
     if checkpoint != out:

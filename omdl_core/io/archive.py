@@ -6,12 +6,14 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from math import prod
+from sys import float_info
 from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from omdl_core.io.replacing import as_path, replacing
+from omdl_core.tensor import Floats
 
 File = str | os.PathLike[str] | IO[bytes]
 
@@ -76,6 +78,28 @@ def read_arrays(file: File) -> dict[str, np.ndarray]:
             raise ValueError(f"it is not a model file: it holds over {MAX_ARRAYS} arrays")
         check_size(sum(each.file_size for each in members))
         return {each.filename.removesuffix(".npy"): _read(archive, each) for each in members}
+
+
+def checked_array(
+    arrays: Mapping[str, np.ndarray],
+    name: str,
+    shape: tuple[int | range, ...],
+    largest: float = float_info.max,
+) -> Floats:
+    """A float64 array whose sizes are those in ``shape``, or within its ranges."""
+    if (array := arrays.get(name)) is None:
+        raise ValueError(f"it is damaged: it has no array {name}")
+    if array.ndim != len(shape) or not all(
+        size in allowed if isinstance(allowed, range) else size == allowed
+        for size, allowed in zip(array.shape, shape, strict=True)
+    ):
+        raise ValueError(f"it is damaged: {name} cannot have shape {array.shape}")
+    if array.dtype.kind != "f" or array.itemsize != 8:
+        raise ValueError(f"it is damaged: {name} must hold float64, not {array.dtype}")
+    values = np.array(array, dtype=np.float64, order="C")
+    if not (np.abs(values) <= largest).all():
+        raise ValueError(f"it is damaged: {name} holds NaN, infinity or values out of range")
+    return values
 
 
 def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
