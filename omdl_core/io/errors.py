@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 LISTED_CHOICES = 24
-NEEDS_CODECS = "to read that, pip install 'omdl[codecs]'"
 
 
 class AmbiguousCubeError(ValueError):

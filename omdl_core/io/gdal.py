@@ -17,6 +17,7 @@ import numpy as np
 import rasterio
 from rasterio.crs import CRS
 from rasterio.errors import CRSError, NotGeoreferencedWarning
+from rasterio.io import MemoryFile
 
 from omdl_core.data.doubts import warn
 from omdl_core.data.georeference import Georeference, is_self_contained
@@ -68,6 +69,17 @@ def open_tiff(path: Path | str, page: int = 0) -> Any:
             dataset.close()
             raise ValueError("it names another file for its overviews, and that is never followed")
     return dataset
+
+
+@contextmanager
+def in_memory(data: bytes, driver: str) -> Iterator[Any]:
+    """A dataset that is these bytes, for reading."""
+    with (
+        settings(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR", GDAL_PAM_ENABLED=False),
+        MemoryFile(data) as file,
+        open_dataset(file.name, driver=driver) as dataset,
+    ):
+        yield dataset
 
 
 def crs_of(text: str | None) -> CRS | None:

@@ -21,7 +21,7 @@ from omdl_core.data.doubts import warn
 from omdl_core.data.raster import Bands, Raster, around
 from omdl_core.io import conventions, sensors
 from omdl_core.io.contents import Contents, Selection
-from omdl_core.io.errors import NEEDS_CODECS, damage_as_value_error
+from omdl_core.io.errors import damage_as_value_error
 from omdl_core.io.limits import CACHE_BYTES, check_chunk, check_ratio, check_whole
 from omdl_core.io.variables import choose
 
@@ -225,7 +225,9 @@ def _check_filters(dataset: h5py.Dataset) -> None:
                 import_module("hdf5plugin")
         if not _is_available(code):
             called = FILTERS.get(code) or name.decode(errors="replace")[:40] or f"filter {code}"
-            raise ValueError(f"it is compressed with {called}: {NEEDS_CODECS}")
+            raise ValueError(
+                f"it is compressed with {called}: to read that, pip install hdf5plugin"
+            )
 
 
 def _is_available(code: int) -> bool:

@@ -62,10 +62,16 @@ def read(path: Path, selection: Selection) -> Contents:
 
 def _decoded(image: ImageFile.ImageFile, path: Path) -> np.ndarray:
     """Grey or colour, and then alpha if it has any."""
-    if image.format == "PNG" and ";16" in str(image.tile[0][3]):
-        from imagecodecs import png_decode  # Pillow keeps only 8 bits of a colour.
+    deep = image.format == "PNG" and ";16" in str(image.tile[0][3])
+    if deep and (image.has_transparency_data or not image.mode.startswith("I")):
+        from omdl_core.io import gdal  # Pillow keeps only 8 bits of a colour.
 
-        return png_decode(path.read_bytes())
+        with gdal.in_memory(path.read_bytes(), "PNG") as dataset:
+            values = dataset.read().transpose(1, 2, 0)
+            if "transparency" in image.info:
+                clear = (values == image.info["transparency"]).all(axis=2)
+                return np.dstack([values, np.where(clear, 0, 65535).astype(np.uint16)])
+            return values
     if image.mode.startswith(("I", "F")):
         return np.asarray(image, np.uint16 if image.mode != "F" else None)
     if image.mode == "RGB" and image.format == "PPM" and np.ravel(image.tile[0][3])[-1] == "65535":

@@ -19,11 +19,11 @@ from omdl_core.io.errors import AmbiguousCubeError, check_length, refuse_variabl
 from omdl_core.io.geotiff import read_image
 from omdl_core.io.limits import MAX_METADATA_BYTES, check_chunk, check_parts
 from omdl_core.io.side_files import add_aux_xml, add_envi_header, add_world_file
+from omdl_core.io.tiff_chunks import TiffChunks
 from omdl_core.io.tiff_stacks import (
     GDAL_METADATA,
     GEO_ASCII,
     ORDERS,
-    TiffChunks,
     in_place,
     read_stack,
     stated_shape,

@@ -5,34 +5,32 @@ import re
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import lru_cache
 from html import unescape
 from io import BytesIO
-from itertools import pairwise, product
+from itertools import pairwise
 from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rasterio.io import MemoryFile
 from tifffile import TiffFile, TiffPage, imwrite
 
-from omdl_core.data.cf.attributes import parse_numbers
 from omdl_core.data.cf.bands import BandLists
 from omdl_core.data.cf.variable import Catalogue, Frame, Variable
-from omdl_core.data.raster import Bands, Raster, TransposedRaster
+from omdl_core.data.raster import Raster, TransposedRaster
 from omdl_core.io import gdal
 from omdl_core.io.contents import Contents, Selection
-from omdl_core.io.errors import AmbiguousCubeError, damage_as_value_error
+from omdl_core.io.errors import AmbiguousCubeError
 from omdl_core.io.geotiff import describe
-from omdl_core.io.limits import CACHE_BYTES, check_chunk, check_ratio, check_whole
-from omdl_core.io.raw import INTERLEAVES, RawRaster, SharedFile, strides_of
+from omdl_core.io.limits import check_whole
+from omdl_core.io.raw import INTERLEAVES, RawRaster, strides_of
+from omdl_core.io.tiff_chunks import GDAL_NODATA, TiffChunks
 from omdl_core.io.variables import choose
 
 # What a user chooses between where the file does not say which way round it is, as axes.
 ORDERS = {"pages-are-bands": "byx", "pages-are-rows": "yxb"}
 # GeoTIFF's tags, and GDAL's own two.
-GDAL_METADATA, GDAL_NODATA, GEO_ASCII = 42112, 42113, 34737
+GDAL_METADATA, GEO_ASCII = 42112, 34737
 GDAL_TAGS = (33550, 33922, 34264, 34735, 34736, GEO_ASCII, GDAL_METADATA, GDAL_NODATA)
 DIMENSIONS = {"Y": "y", "X": "x", "T": "time", "Z": "z"} | dict.fromkeys("CSE", "channel")
 
@@ -48,7 +46,9 @@ def read_stack(tiff: TiffFile, path: Path, pages: list[TiffPage], selection: Sel
 
     def load() -> np.ndarray:
         check_whole(prod(shape) * dtype.itemsize)
-        return np.stack([page.asarray() for page in pages]).reshape(shape)
+        with closing(TiffChunks(path, pages)) as whole:
+            values = whole.read(*(slice(0, size, 1) for size in whole.shape))
+        return values.transpose(2, 0, 1).reshape(shape)
 
     def raster(axes: Sequence[int], frame: Frame) -> Raster:
         down, across = len(shape) - 2, len(shape) - 1
@@ -85,11 +85,7 @@ def with_tags_of(page: TiffPage, raster: Raster, path: Path) -> Contents:
     pixel, copy = np.zeros((1, 1, raster.shape[2]), np.result_type(raster.dtype, "u1")), BytesIO()
     layout: dict[str, Any] = {"planarconfig": "contig"} if pixel.size > 1 else {}
     imwrite(copy, pixel, byteorder=page.parent.byteorder, photometric=1, extratags=tags, **layout)
-    with (
-        gdal.settings(),
-        MemoryFile(copy.getvalue()) as file,
-        closing(gdal.open_tiff(file.name)) as dataset,
-    ):
+    with gdal.in_memory(copy.getvalue(), "GTiff") as dataset:
         return replace(describe(dataset, raster, list(range(pixel.size)), path), axes=axes)
 
 
@@ -187,73 +183,3 @@ def in_place(path: Path, pages: Sequence[TiffPage], byte_order: str) -> Raster |
             return None
         strides[2] = steps.pop()
     return RawRaster(path, shape, dtype, strides, starts[0])
-
-
-class TiffChunks(Raster):
-    """One page with every band, or one for each. Only the strips or tiles touched are unpacked."""
-
-    direct = False
-
-    def __init__(self, path: Path, pages: Sequence[TiffPage]) -> None:
-        page, dtype = pages[0], np.dtype(pages[0].dtype)
-        planes, _, n_rows, n_columns, depth = page.shaped
-        self.shape, self.dtype = (n_rows, n_columns, len(pages) * planes * depth), dtype
-        height = page.tilelength if page.is_tiled else min(page.rowsperstrip, n_rows)
-        self._chunk = (height, page.tilewidth if page.is_tiled else n_columns, depth)
-        self.rows_per_chunk = height
-        chunk_bytes = prod(self._chunk) * dtype.itemsize
-        check_chunk(chunk_bytes)
-        check_ratio(prod(self.shape) * dtype.itemsize, path)
-        self._grid = (planes, -(-n_rows // height), -(-n_columns // self._chunk[1]))
-        if any(len(each.dataoffsets) < prod(self._grid) for each in pages):
-            raise ValueError("it is incomplete: some strips or tiles are not listed")
-        # Making a decoder may read tags, so it is done while the TIFF is still open.
-        self._pages = [(each, each.decode) for each in pages]
-        # What chunks hold that are left out of the file.
-        self._fill = parse_numbers(page.tags.valueof(GDAL_NODATA) or "0", "GDAL_NODATA", 1)[0]
-        self._file = SharedFile(path)
-        self._cached = lru_cache(max(1, CACHE_BYTES // (chunk_bytes + 512)))(self._unpack)
-
-    def read(self, rows: slice, columns: slice, bands: Bands) -> np.ndarray:
-        wanted = [
-            np.arange(n)[part] for n, part in zip(self.shape, (rows, columns, bands), strict=True)
-        ]
-        window = np.empty([len(indices) for indices in wanted], self.dtype)
-        with damage_as_value_error(self._file.name):
-            for pieces in product(*map(_by_chunk, wanted, self._chunk)):
-                chunk, target, source = zip(*pieces, strict=True)
-                window[target] = self._cached(*chunk)[source]
-        return window
-
-    def _unpack(self, down: int, across: int, plane: int) -> np.ndarray:
-        number, plane = divmod(plane, self._grid[0])
-        page, decode = self._pages[number]
-        index = (plane * self._grid[1] + down) * self._grid[2] + across
-        offset, length = page.dataoffsets[index], page.databytecounts[index]
-        if not offset or not length:
-            return np.broadcast_to(np.array(self._fill).astype(self.dtype), self._chunk)
-        packed = bytearray(length)
-        self._file.read_into(memoryview(packed), offset)
-        values = decode(bytes(packed), index, jpegtables=page.jpegtables)[0]
-        if values is None:
-            raise ValueError("a strip or tile is damaged")
-        return values[0]
-
-    def close(self) -> None:
-        self._file.close()
-        self._cached.cache_clear()
-
-
-def _by_chunk(indices: np.ndarray, size: int) -> list[tuple[int, slice, Bands]]:
-    """For each chunk on an axis: its number, its place in the window, and what it gives to it."""
-    numbers, starts = np.unique(indices // size, return_index=True)
-    steps = np.unique(np.diff(indices)).tolist() or [1]
-    inside = (indices % size).tolist()
-    pieces = []
-    for number, start, stop in zip(
-        numbers.tolist(), starts.tolist(), [*starts[1:].tolist(), len(indices)], strict=True
-    ):
-        even = slice(inside[start], inside[stop - 1] + 1, steps[0])
-        source: Bands = even if len(steps) == 1 else np.array(inside[start:stop])
-        pieces.append((number, slice(start, stop), source))
-    return pieces

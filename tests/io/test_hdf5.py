@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import h5py
 import numpy as np
 import pytest
@@ -166,5 +170,16 @@ def test_a_fill_value_that_could_be_data_is_named(fill, warns, path, values, ass
 def test_a_compression_that_is_not_installed_is_not_called_damage(path):
     with h5py.File(path, "w") as file:
         file.create_dataset("a", (5, 7, 6), "u2", compression=333, allow_unknown_filter=True)
-    with pytest.raises(ValueError, match=r"compressed with filter 333: .*omdl\[codecs\]"):
+    with pytest.raises(ValueError, match=r"compressed with filter 333: .*hdf5plugin"):
         open_cube(path)
+
+
+def test_zstandard_is_read_with_hdf5plugin(path, values):
+    import hdf5plugin
+
+    with h5py.File(path, "w") as file:
+        file.create_dataset("cube", data=values, **hdf5plugin.Zstd())
+    # A new process, in which neither hdf5plugin nor netCDF4 has lent HDF5 its filters yet.
+    program = f"from omdl_core import open_cube; print(open_cube({str(path)!r})[...].sum())"
+    bare = {key: text for key, text in os.environ.items() if key != "HDF5_PLUGIN_PATH"}
+    assert float(subprocess.check_output([sys.executable, "-c", program], env=bare)) == values.sum()

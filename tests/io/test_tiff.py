@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from tifffile import TiffWriter, imwrite
+from tifffile import TiffWriter, imread, imwrite
 
 from omdl_core.io.errors import AmbiguousCubeError
 from omdl_core.io.opening import open_cube
@@ -159,3 +159,37 @@ def test_channels_give_wavelengths(kind, path, values, wavelengths, assert_reads
 def test_axes_turn_a_plain_array(planar, path, values, assert_reads):
     imwrite(path, values.transpose(1, 2, 0), photometric=1, planarconfig=planar)
     assert_reads(path, values, axes="xby")
+
+
+@pytest.fixture
+def no_imagecodecs(monkeypatch):
+    monkeypatch.setattr("omdl_core.io.tiff_chunks.find_spec", lambda name: None)
+
+
+@pytest.mark.usefixtures("no_imagecodecs")
+@pytest.mark.parametrize("layout", [{"rowsperstrip": 8, "byteorder": ">"}, {"tile": (16, 16)}])
+@pytest.mark.parametrize(
+    ("dtype", "options"),
+    [
+        ("i2", {"compression": "lzw", "predictor": True}),
+        ("f4", {"compression": "zlib", "predictor": True}),
+        ("f8", {"compression": "zstd"}),
+        ("u2", {"compression": "packbits"}),
+        ("u2", {"bitspersample": 12}),
+        ("u1", {"compression": "jpeg"}),
+    ],
+)
+def test_usual_compressions_need_no_extra(dtype, options, layout, tmp_path):
+    stored = np.random.default_rng(0).integers(1, 200, (6, 21, 18)).astype(dtype)
+    if "bitspersample" in options:
+        layout = layout | {"byteorder": "<"}
+    imwrite(path := tmp_path / "a.tif", stored, **options, **layout)
+    expected = imread(path).transpose(1, 2, 0)
+    np.testing.assert_allclose(open_cube(path, axes="byx"), expected, atol=dtype == "u1")
+
+
+@pytest.mark.usefixtures("no_imagecodecs")
+def test_a_rare_compression_names_the_extra(tmp_path):
+    imwrite(tmp_path / "a.tif", np.ones((6, 32, 32), "u2"), compression="jpeg2000")
+    with pytest.raises(ValueError, match=r"JPEG2000: .*omdl\[codecs\]"):
+        open_cube(tmp_path / "a.tif")
