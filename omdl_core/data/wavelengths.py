@@ -14,7 +14,7 @@ WAVELENGTHS = re.compile(
     r"(band|cent(er|re|ral)|radiation)?(wave?len(gth)?|wave|wvl?|wl|lambda|(?P<wavenumber>wavenumber))"
     r"s?(cent(er|re)s?)?(?P<units>nm|um|nano.*|micro.*)?|bandcent(er|re)s?"
 )
-WIDTHS = re.compile(r"fwhms?|band(width|pass)(e?s)?")
+WIDTHS = re.compile(r"fwhms?|fullwidth(at)?halfmax(imum)?|band(width|pass)(e?s)?")
 OTHER_AXES = re.compile(
     r"raman\w*|(chemical|wavenumber)?shifts?|(photon|binding|kinetic)?energ(y|ies)(loss|ev|kev)?"
     r"|mz|masstocharge|bandaxis"
@@ -72,6 +72,12 @@ def reciprocal_of(units: str | None) -> str | None:
     return "frequency" if unit.endswith(("hz", "hertz")) else "wavenumber"
 
 
+def nanometres_per(units: str | None) -> float | None:
+    """For a unit of length."""
+    unit = _spelling(units or "")
+    return next((each for name, each in NANOMETRES_PER.items() if re.fullmatch(name, unit)), None)
+
+
 def in_nanometres(values: Floats, units: str | None) -> Floats | None:
     """Convert wavelengths, or give None for band numbers and placeholders.
 
@@ -87,8 +93,7 @@ def in_nanometres(values: Floats, units: str | None) -> Floats | None:
     for pattern, constant in RECIPROCALS.items():
         if re.fullmatch(pattern, unit):
             return np.round(constant / values, 8) if values.min() > 0 else None
-    factor = next((f for name, f in NANOMETRES_PER.items() if re.fullmatch(name, unit)), None)
-    if factor is None:
+    if (factor := nanometres_per(units)) is None:
         if not UNSTATED.fullmatch(unit):
             raise ValueError(f"their units, {str(units)[:40]!r}, are not those of a wavelength")
         if (values % 1 == 0).all() and values.min() < 100:

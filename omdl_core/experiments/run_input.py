@@ -10,6 +10,7 @@ import numpy as np
 from omdl_core.data.cube import Cube, checksum
 from omdl_core.data.georeference import Georeference
 from omdl_core.data.samples import Samples
+from omdl_core.data.wavelengths import BandAxis
 from omdl_core.experiments.settings import (
     INDIAN_PINES,
     READER_SETTINGS,
@@ -50,6 +51,7 @@ def describe_input(
     return known | {
         "class_names": given.class_names,
         "band_names": given.band_names,
+        "band_axis": given.band_axis and [given.band_axis.name, given.band_axis.units],
         "map_fields": given.map_fields,
         "georeference": given.georeference and asdict(given.georeference),
     }
@@ -90,6 +92,8 @@ def _held(given: Cube | Samples) -> Arrays:
         "scene_good_bands": given.listed_bands,
         "scene_labels": given.labels,
     }
+    if (axis := given.band_axis) is not None:
+        held |= {"scene_axis": axis.values, "scene_axis_widths": axis.widths}
     return {name: array for name, array in held.items() if array is not None}
 
 
@@ -98,6 +102,10 @@ def _from_arrays(scene: Json, arrays: Arrays) -> Input:
         return Samples(arrays["samples"], str(scene["name"]))
     if "scene" not in arrays:
         return None
+    axis = None
+    if "scene_axis" in arrays:
+        name, units = map(str, scene["band_axis"])
+        axis = BandAxis(name, units, arrays["scene_axis"], arrays.get("scene_axis_widths"))
     return Cube(
         arrays["scene"],
         arrays.get("scene_wavelengths"),
@@ -107,6 +115,7 @@ def _from_arrays(scene: Json, arrays: Arrays) -> Input:
         name=str(scene["name"]),
         fwhm=arrays.get("scene_fwhm"),
         band_names=scene["band_names"],
+        band_axis=axis,
         georeference=scene["georeference"] and _georeference(**scene["georeference"]),
         map_fields={str(key): str(text) for key, text in scene["map_fields"].items()},
     )

@@ -1,11 +1,11 @@
 """What a reader is asked for, and what it hands back; and what a writer lists."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from omdl_core.data.cf.attributes import Attributes
 from omdl_core.data.cf.bands import BandLists
 from omdl_core.data.cube import Cube
 from omdl_core.data.georeference import Georeference
@@ -56,7 +56,7 @@ class Contents:
     # Whether a fill value is worth guessing.
     may_be_padded: bool = True
     # Metadata to which the format gives no meaning. What looks like a scale or a mask is named.
-    free_items: list[Mapping[str, str]] = field(default_factory=list)
+    free_items: list[Attributes] = field(default_factory=list)
 
 
 def listed_axis(cube: Cube) -> BandAxis | None:

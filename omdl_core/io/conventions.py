@@ -14,7 +14,7 @@ from omdl_core.data.axes import plain, role
 from omdl_core.data.cf.attributes import numbers_of, text_of
 from omdl_core.data.cf.bands import BandLists
 from omdl_core.data.cf.grid import georeference_of
-from omdl_core.data.cf.packing import calibration_of, stored_type, warn_of_unapplied
+from omdl_core.data.cf.packing import calibration_of, stored_type
 from omdl_core.data.cf.variable import Catalogue, Variable, units_beside
 from omdl_core.data.doubts import some, warn
 from omdl_core.data.raster import sample_of
@@ -63,9 +63,6 @@ def read(
         if choice.layout is not None:
             rows, columns = map(choice.dimension, "yx")
             contents.georeference = georeference_of(variable, rows, columns, catalogue)
-    # CF lets no group hold these for its variables.
-    for attributes in catalogue.around(variable)[1:]:
-        warn_of_unapplied(attributes, contents.calibration)
     ancillaries = catalogue.referred_to(variable, "ancillaryvariables")
     if flags := [each.name for each in ancillaries if each.text("flagmeanings")]:
         warn(f"the quality flags in {some(flags)} are not applied")
@@ -142,6 +139,7 @@ def _read_series(
     why = "one variable for each band" + ", turned north up" * upward
     contents = Contents(raster, (path,), format, "bxy" if turned else "byx", why)
     contents.bands, contents.calibration = _series_bands(bands), calibration
+    contents.free_items = [catalogue.beside(first)]
     contents.georeference, contents.stored_type = place, stored_type(first.dtype, first.attributes)
     return contents
 

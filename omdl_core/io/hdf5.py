@@ -2,7 +2,7 @@
 
 import re
 from collections import ChainMap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -22,7 +22,13 @@ from omdl_core.data.raster import Bands, Raster, around
 from omdl_core.io import conventions, sensors
 from omdl_core.io.contents import Contents, Selection
 from omdl_core.io.errors import damage_as_value_error
-from omdl_core.io.limits import CACHE_BYTES, check_chunk, check_ratio, check_whole
+from omdl_core.io.limits import (
+    CACHE_BYTES,
+    MAX_UNITS_CHARACTERS,
+    check_chunk,
+    check_ratio,
+    check_whole,
+)
 from omdl_core.io.variables import choose
 
 FILTERS = {307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32015: "Zstandard", 32026: "Blosc2"}
@@ -70,12 +76,14 @@ def _is_netcdf(file: h5py.File, datasets: dict[str, h5py.Dataset]) -> bool:
 
 def _variables(file: h5py.File, datasets: dict[str, h5py.Dataset]) -> list[Variable]:
     is_netcdf = _is_netcdf(file, datasets)
+    # HDF5 would search the whole file for the name of each scale.
+    names = {dataset: f"/{name}" for name, dataset in datasets.items()}
     # A label on a cube's axis also says what the scale on that axis holds.
     labels = {
         scale.lstrip("/"): {LABEL: label}
         for each in datasets.values()
         if "DIMENSION_LABELS" in each.attrs
-        for scale, label in zip(_scales(each), _labels(each), strict=False)
+        for scale, label in zip(_scales(each, names), _labels(each), strict=False)
     }
     return [
         replace(
@@ -85,7 +93,7 @@ def _variables(file: h5py.File, datasets: dict[str, h5py.Dataset]) -> list[Varia
             ),
         )
         for name, dataset in datasets.items()
-        if (found := _variable(name, dataset))
+        if (found := _variable(name, dataset, _dimensions(dataset, names)))
     ]
 
 
@@ -99,6 +107,12 @@ def _matlab_variables(datasets: dict[str, h5py.Dataset]) -> list[Variable]:
         and "MATLAB_empty" not in dataset.attrs
         and (found := _variable(name, dataset))
         and found.dtype.kind in "biufc"
+    ] + [
+        Variable.of(name, np.array(dataset[()].tobytes().decode("utf-16-le", "replace")))
+        for name, dataset in datasets.items()
+        if text_of(dataset.attrs.get("MATLAB_class")) == "char"
+        and dataset.dtype == "<u2"
+        and (dataset.size or 0) <= MAX_UNITS_CHARACTERS
     ]
 
 
@@ -138,14 +152,16 @@ def _keeping(file: h5py.File, contents: Contents) -> Contents:
     return contents
 
 
-def _variable(name: str, dataset: h5py.Dataset) -> Variable | None:
+def _variable(
+    name: str, dataset: h5py.Dataset, dimensions: tuple[str, ...] = ()
+) -> Variable | None:
     dtype = np.dtype(complex) if dataset.dtype.names == ("real", "imag") else dataset.dtype
     # NetCDF marks a dimension without coordinates by a dataset that holds nothing.
     placeholder = (text_of(dataset.attrs.get("NAME")) or "").startswith("This is a netCDF dim")
     if dataset.shape is None or placeholder:
         return None
     load, raster = partial(_load_whole, dataset), partial(DatasetRaster, dataset)
-    return Variable(name, dataset.shape, dtype, load, dataset.attrs, _dimensions(dataset), raster)
+    return Variable(name, dataset.shape, dtype, load, dataset.attrs, dimensions, raster)
 
 
 def _unwritten(dataset: h5py.Dataset, is_netcdf: bool) -> dict[str, Any]:
@@ -181,19 +197,19 @@ def _reversed(variable: Variable, logical: bool) -> Variable:
     )
 
 
-def _dimensions(dataset: h5py.Dataset) -> tuple[str, ...]:
+def _dimensions(dataset: h5py.Dataset, names: Mapping[Any, str]) -> tuple[str, ...]:
     """Each axis's scale, or else its label."""
     if dataset.ndim == 1 and text_of(dataset.attrs.get("CLASS")) == "DIMENSION_SCALE":
         return (dataset.name,)
-    scales, labels = _scales(dataset), _labels(dataset)
+    scales, labels = _scales(dataset, names), _labels(dataset)
     if not len(scales) == len(labels) == dataset.ndim or not any(scales + labels):
         return ()
     return tuple(scale or label for scale, label in zip(scales, labels, strict=True))
 
 
-def _scales(dataset: h5py.Dataset) -> list[str]:
+def _scales(dataset: h5py.Dataset, names: Mapping[Any, str]) -> list[str]:
     listed = dataset.attrs.get("DIMENSION_LIST", [()] * dataset.ndim)
-    return [dataset.file[each[0]].name or "" if len(each) else "" for each in listed]
+    return [names.get(dataset.file[each[0]], "") if len(each) else "" for each in listed]
 
 
 def _labels(dataset: h5py.Dataset) -> list[str]:
@@ -225,9 +241,7 @@ def _check_filters(dataset: h5py.Dataset) -> None:
                 import_module("hdf5plugin")
         if not _is_available(code):
             called = FILTERS.get(code) or name.decode(errors="replace")[:40] or f"filter {code}"
-            raise ValueError(
-                f"it is compressed with {called}: to read that, pip install hdf5plugin"
-            )
+            raise ValueError(f"it is compressed with {called}: pip install hdf5plugin to read it")
 
 
 def _is_available(code: int) -> bool:

@@ -6,6 +6,8 @@ MAX_UNPACKED_BYTES = 2**30
 MAX_CHUNK_BYTES = 2**28
 MAX_METADATA_BYTES = 2**23
 MAX_ROW_VALUES = 2**25
+# Of a MATLAB file's text, only what is short enough to be units is read.
+MAX_UNITS_CHARACTERS = 64
 # Pages of a TIFF, or frames of a variable.
 MAX_PARTS = 2**14
 # In a zip or a folder.

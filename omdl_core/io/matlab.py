@@ -19,12 +19,14 @@ from scipy.io import loadmat
 from omdl_core.data.cf.variable import Catalogue, Variable
 from omdl_core.io.contents import Contents, Selection
 from omdl_core.io.errors import check_length
-from omdl_core.io.limits import check_whole
+from omdl_core.io.limits import MAX_UNITS_CHARACTERS, check_whole
 from omdl_core.io.variables import choose
 
 HEADER_BYTES, TAG_BYTES = 128, 8
 MATRIX, COMPRESSED = 14, 15
 DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
+# Bytes, 16-bit characters and UTF-8.
+CHAR_CLASS, TEXT_TYPES = 4, (2, 4, 16)
 STRUCT_CLASS, NUMBER_CLASSES = 2, range(6, 16)
 COMPLEX_FLAG, LOGICAL_FLAG = 0x800, 0x200
 
@@ -128,7 +130,7 @@ def _elements(body: memoryview, order: str) -> Iterator[tuple[int, memoryview, m
 
 
 def _numbers_only(body: memoryview, order: str, logical: bool) -> list[bytes | memoryview]:
-    """An array's bytes if it is numeric (or else logical), or a struct with only such fields."""
+    """An array's bytes if it is numeric or a word (or else logical), or a struct of those."""
     elements = _elements(body, order)
     head = [element for _, element in zip(range(3), elements, strict=False)]
     if len(head) < 3 or len(head[0][2]) != 16:
@@ -141,6 +143,11 @@ def _numbers_only(body: memoryview, order: str, logical: bool) -> list[bytes | m
             if kind not in DATA_TYPES:
                 raise ValueError("it is damaged: an array's values have no known type")
             parts.append(whole)
+    elif flags & 0xFF == CHAR_CLASS and not logical and _is_word(head[1][1], order):
+        kind, _, whole = next(elements, (0, body, body))
+        if kind not in TEXT_TYPES:
+            return []
+        parts.append(whole)
     elif (
         flags & 0xFF == STRUCT_CLASS and prod(np.frombuffer(head[1][1], f"{order}i4").tolist()) == 1
     ):
@@ -152,9 +159,15 @@ def _numbers_only(body: memoryview, order: str, logical: bool) -> list[bytes | m
     return [struct.pack(f"{order}II", MATRIX, sum(map(len, parts))), *parts]
 
 
+def _is_word(dimensions: memoryview, order: str) -> bool:
+    """Short text may be the units of a list."""
+    shape = np.frombuffer(dimensions, f"{order}i4").tolist()
+    return len(shape) == 2 and shape[0] == 1 and 0 < shape[1] <= MAX_UNITS_CHARACTERS
+
+
 def _flatten(name: str, value: np.ndarray) -> Iterator[Variable]:
     if value.dtype.names:
         for field in value.dtype.names:
             yield from _flatten(f"{name}.{field}", value[field].item())
-    elif value.dtype.kind in "biufc" and value.size:
+    elif value.dtype.kind in "biufcU" and value.size:
         yield Variable.of(name, value)

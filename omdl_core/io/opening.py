@@ -215,7 +215,7 @@ def _complete(
             )
     contents.calibration = calibration
     # Bands mostly repeat each other's items, so each name is judged once.
-    items = {key: text for each in reversed(contents.free_items) for key, text in each.items()}
+    items = {key: each[key] for each in reversed(contents.free_items) for key in each}
     warn_of_unapplied(items, calibration)
 
     if contents.why_axes is None and (axis := likelier_band_axis(raster, calibration)) is not None:

@@ -74,7 +74,7 @@ def _decoded(image: ImageFile.ImageFile, path: Path) -> np.ndarray:
             return values
     if image.mode.startswith(("I", "F")):
         return np.asarray(image, np.uint16 if image.mode != "F" else None)
-    if image.mode == "RGB" and image.format == "PPM" and np.ravel(image.tile[0][3])[-1] == "65535":
+    if image.mode == "RGB" and image.format == "PPM" and "65535" in str(image.tile[0][3]):
         warn("its 16-bit colours are read as 8 bits")
     if image.mode == "CMYK" and (profile := image.info.get("icc_profile")):
         from PIL import ImageCms

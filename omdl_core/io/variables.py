@@ -57,6 +57,7 @@ class Candidate:
             )
         if plain(self.dimension("b")) in ("time", "date") and selection.axes is None:
             warn(f"its times are taken for bands, since {self.name} has no other axis for them")
+        contents.free_items = [catalogue.beside(self.variable)]
         if self.why:
             contents.notes["Variable"] = f"{self.name}: {self.why}"
         return contents

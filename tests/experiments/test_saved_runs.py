@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 from omdl_core import Cube, Run, Settings, load_model, load_run, open_cube
 from omdl_core.data.cube import metadata_of
 from omdl_core.data.georeference import Georeference
+from omdl_core.data.wavelengths import BandAxis
 from omdl_core.experiments import run_file, run_input
 
 SMALL = Settings(shape=(4, 4, 5), n_atoms=6, sparsity=2, n_held_out=4, design_every=7)
@@ -154,3 +155,10 @@ def test_a_scene_inside_the_file_keeps_all_that_is_known_of_it():
     cube = Cube(VALUES, range(5), name="field", georeference=place, **bands, **classes)
     Run(Settings(shape=4, sensing=False, score_every=0), cube=cube).save("run.npz")
     np.testing.assert_equal(metadata_of(load_run("run.npz").snapshot().cube), metadata_of(cube))
+
+
+def test_a_scene_inside_the_file_keeps_its_band_axis():
+    cube = Cube(VALUES, band_axis=BandAxis("energy", "eV", np.arange(5.0), np.ones(5)))
+    Run(Settings(shape=4, sensing=False, score_every=0), cube=cube).save("run.npz")
+    axis = load_run("run.npz").snapshot().cube.band_axis
+    np.testing.assert_equal(vars(axis), vars(cube.band_axis))

@@ -242,6 +242,7 @@ def test_a_mapping_that_cannot_be_read_is_named(known, warns, save, read):
     [
         ("c", {"standard_name": "radiation_wavelength", "units": "m"}, lambda nm: nm * 1e-9),
         ("c", {"standard_name": "radiation_frequency", "units": "Hz"}, lambda nm: 299792458e9 / nm),
+        ("c", {"long_name": "Centre wavelength of a band", "units": "Å"}, lambda nm: nm * 10),
         ("wl", {"UNIT": "um"}, lambda nm: nm / 1e3),
         ("band", {"units": "m"}, lambda nm: nm * 1e-9),
         ("wl", {"scale_factor": 0.5, "units": "nm"}, lambda nm: np.int16(nm * 2)),
@@ -256,6 +257,13 @@ def test_centres_and_widths_have_their_own_units(
     others["fwhm"] = (("band",), widths, {"units": units})
     cube = read(save({"coordinates": " ".join(others)}, others))
     np.testing.assert_allclose([cube.wavelengths, cube.fwhm], [wavelengths, [10] * 6])
+
+
+def test_units_alone_can_mark_the_bands(save, read, values, wavelengths):
+    others = {"k": (("k",), wavelengths, {"units": "nm"})}
+    cube = read(save((), others, values.transpose(2, 0, 1), ("k", "i", "j")))
+    np.testing.assert_array_equal(cube, values)
+    np.testing.assert_array_equal(cube.wavelengths, wavelengths)
 
 
 def test_a_fill_value_is_no_wavelength(save, read):

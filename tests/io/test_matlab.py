@@ -142,3 +142,16 @@ def test_an_unknown_type_code_never_reaches_scipy(values, tmp_path):
     )
     with pytest.raises(ValueError, match="no known type"):
         open_cube(path)
+
+
+def test_units_beside_a_list(tmp_path, values, wavelengths, assert_reads):
+    lists = {"wavelength": wavelengths * 10, "wavelength_units": "Å", "note": "x" * 99}
+    savemat(tmp_path / "a.mat", {"hsi": {"cube": values, **lists}})
+    assert_reads(tmp_path / "a.mat", values, wavelengths)
+    with h5py.File(tmp_path / "b.mat", "w", userblock_size=512) as file:
+        file["cube"], file["wavelength"] = values.T, lists["wavelength"][None]
+        file["wavelength_units"] = np.array([[ord("Å")]], "<u2")
+        file["wavelength_units"].attrs["MATLAB_class"] = "char"
+    with (tmp_path / "b.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3".ljust(124) + b"\0\2IM")
+    assert_reads(tmp_path / "b.mat", values, wavelengths)

@@ -70,3 +70,11 @@ def test_a_matrix_with_its_size(tmp_path, assert_reads):
     cube = indian_pines()[:10, :25, ::20]
     np.save(tmp_path / "a.npy", cube.reshape(250, 10))
     assert_reads(tmp_path / "a.npy", cube, size=(10, 25))
+
+
+def test_single_values_beside_a_cube_are_applied_or_named(
+    tmp_path, values, wavelengths, assert_reads
+):
+    beside = {"wavelength": wavelengths * 10, "wavelength_units": "Angstrom", "scale_factor": 1e-4}
+    np.savez(tmp_path / "a.npz", cube=values, **beside)
+    assert_reads(tmp_path / "a.npz", values, wavelengths, warns="not apply scale_factor")

@@ -38,8 +38,12 @@ def text_of(value: Any) -> str | None:
 
 def numbers_of(value: Any, name: str) -> Floats:
     """The numbers in an attribute, which may be text."""
-    text = text_of(value)
-    return np.asarray(value, dtype=float).ravel() if text is None else parse_numbers(text, name)
+    if (text := text_of(value)) is not None:
+        return parse_numbers(text, name)
+    try:
+        return np.asarray(value, dtype=float).ravel()
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must hold numbers, not {repr(value)[:60]}") from None
 
 
 def parse_numbers(text: str, name: str, count: int | None = None) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 
 from omdl_core.data.axes import plain, role
 from omdl_core.data.cf.attributes import text_of
-from omdl_core.data.cf.variable import NOT_A_CUBE, Catalogue, Variable
+from omdl_core.data.cf.variable import NOT_A_CUBE, Catalogue, Variable, units_beside
 from omdl_core.data.doubts import warn
 from omdl_core.data.wavelengths import (
     GOOD_BANDS,
@@ -24,13 +24,12 @@ from omdl_core.data.wavelengths import (
     from_band_names,
     implied_units,
     in_nanometres,
+    nanometres_per,
     reciprocal_of,
     widths_in_nanometres,
 )
 from omdl_core.tensor import Floats, Mask
 
-# Units that mark a dimension's coordinates as spectral, whatever it is called.
-SPECTRAL_UNITS = re.compile(r"nm|[uµμ]m|nano\w*|micro\w*|cm\W*1|1 ?/ ?cm|[gt]hz", re.IGNORECASE)
 # Writers disagree on whether these hold flags or numbers, and on what a 1 means.
 BAD_BANDS = re.compile(r"bad(band|channel|wavelength)s?(list|mask|flags?)?")
 UNNAMED_AXIS = "band_axis"
@@ -160,17 +159,21 @@ def band_lists(cube: Variable, dimension: str, n_bands: int, catalogue: Catalogu
     ]
     centres = next((each for each in rivals if _holds_wavelengths(each, about)), None)
     widths = next((each for each in lists if any(map(WIDTHS.search, each.names))), None)
+
+    def units_of(variable: Variable) -> str | None:
+        return _units(variable) or units_beside(catalogue.beside(variable), plain(variable.name))
+
     lists_of = partial(
         BandLists.of,
         widths=None if widths is None else widths.values().ravel(),
-        width_units=None if widths is None else widths.units,
+        width_units=None if widths is None else units_of(widths),
         names=_names(fitting, word),
         flags=_flags(lists),
     )
     if centres is None:
         found = lists_of(None, source=cube.name)
     else:
-        found = lists_of(centres.values().ravel(), _units(centres), source=centres.name)
+        found = lists_of(centres.values().ravel(), units_of(centres), source=centres.name)
     # Beside wavelengths, only the dimension's own coordinate is what the file goes by.
     others = [coordinate] if coordinate is not None and coordinate is not centres else []
     if centres is None:
@@ -179,7 +182,7 @@ def band_lists(cube: Variable, dimension: str, n_bands: int, catalogue: Catalogu
     for other in others:
         if _is_other_axis(other, about) or (centres is None and _may_be_axis(other)):
             name = other.text("name") or re.split("[/.]", other.name)[-1]
-            kept = lists_of(other.values().ravel(), _units(other), source=other.name, axis=name)
+            kept = lists_of(other.values().ravel(), units_of(other), source=other.name, axis=name)
             return replace(found, axis=kept.axis, source=found.source or kept.source)
     if found.wavelengths is None:
         for each in catalogue.variables:
@@ -237,14 +240,21 @@ def _is_other_axis(variable: Variable, about: str) -> bool:
     if reciprocal_of(_units(variable)):
         text = " ".join([*variable.names, about.lower()])
         return "raman" in text or any("shift" in name for name in variable.names)
+    is_energy = re.fullmatch("[km]?eV", variable.units) and len(variable.dimensions) == 1
+    if is_energy and not WAVELENGTHS.fullmatch(plain(variable.name)):
+        return True
     return any(map(OTHER_AXES.fullmatch, variable.names))
 
 
 def _may_be_axis(variable: Variable) -> bool:
-    """Any coordinate but a count."""
+    """Any coordinate but the bands' numbers."""
     if _describes_bands_otherwise(variable):
         return False
-    return bool(variable.units or (np.diff(variable.values()) != 1).any())
+    values = variable.values()
+    numbers = (
+        (values % 1 == 0).all() if role(variable.name) == "b" else (np.diff(values) == 1).all()
+    )
+    return variable.units not in ("", "1") or not numbers
 
 
 def _holds_wavelengths(variable: Variable, about: str) -> bool:
@@ -255,10 +265,15 @@ def _holds_wavelengths(variable: Variable, about: str) -> bool:
         return True
     if "radiation" in variable.text("standardname") and variable.stated_role == "b":
         return True
+    length = nanometres_per(units)
+    if length and any("wavelength" in each for each in variable.names):
+        return True
     if not (name in map(plain, variable.dimensions) or _is_named_for_bands(variable)):
         return False
-    # No scene is so thin that its depths in metres would pass for these.
-    if SPECTRAL_UNITS.fullmatch(units) or (units == "m" and np.abs(variable.values()).max() < 1e-4):
+    # No scene is so thin that its depths in metres would pass for wavelengths.
+    if reciprocal_of(units) or (
+        length and (length <= 1e3 or variable.values().max() * length < 1e5)
+    ):
         return True
     # A list called "bands" often holds band numbers, which go up one at a time.
     counts = not units and (np.diff(variable.values().ravel()) == 1).any()

@@ -229,7 +229,9 @@ def _read_system(mapping: Attributes, metres: float) -> tuple[str | None, Any]:
     for key in parameters.keys() & {"false_easting", "false_northing"}:
         parameters[key] = numbers_of(parameters[key], key).item() * metres
     known = {key: n for key, n in parameters.items() if key not in ("crs_wkt", "spatial_ref")}
-    return (crs := CRS.from_cf(known)).to_wkt(), crs
+    crs = CRS.from_cf(known)
+    usual = crs.equals(LONGITUDE_LATITUDE, ignore_axis_order=True)
+    return LONGITUDE_LATITUDE if usual else crs.to_wkt(), crs
 
 
 def _metres_per(units: str) -> float | None:

@@ -12,9 +12,9 @@ import numpy as np
 
 from omdl_core.data.axes import plain, role
 from omdl_core.data.cf.attributes import Attributes, key_of, numbers_of, text_in, text_of
-from omdl_core.data.cf.packing import calibration_of, stored_type
+from omdl_core.data.cf.packing import MASK_LIKE, SCALE_LIKE, calibration_of, stored_type
 from omdl_core.data.raster import ArrayRaster, Raster
-from omdl_core.data.wavelengths import GOOD_BANDS, OTHER_AXES, WAVELENGTHS, WIDTHS
+from omdl_core.data.wavelengths import GOOD_BANDS, OTHER_AXES, WAVELENGTHS, WIDTHS, nanometres_per
 from omdl_core.tensor import Floats
 
 NOT_A_CUBE = re.compile(
@@ -23,6 +23,7 @@ NOT_A_CUBE = re.compile(
 )
 # The attribute by which a reader passes on the label of the axis that a scale is attached to.
 LABEL = "omdl label"
+UNITS = re.compile(r"\w+units?")
 # What a coordinate's axis, standard name or units say that it is.
 STATED_ROLES = {
     "x": r"x|(grid)?longitude|projectionx\w+|degrees?e(ast)?",
@@ -125,6 +126,23 @@ class Catalogue:
         """Its own attributes, and then those of each group that holds it."""
         return [variable.attributes, *(self.groups.get(n, {}) for n in _groups(variable.name))]
 
+    def beside(self, variable: Variable) -> dict[str, Any]:
+        """Units, scales and masks that its groups state, or single values next to it.
+
+        The latter are all that MATLAB and NumPy files can say.
+        """
+
+        def matters(name: str) -> bool:
+            return any(each.fullmatch(plain(name)) for each in (UNITS, SCALE_LIKE, MASK_LIKE))
+
+        groups, group = self.around(variable)[:0:-1], re.sub("[^/.]*$", "", variable.name)
+        return {key: each[key] for each in groups for key in each if matters(key)} | {
+            name: each.load()
+            for each in self.variables
+            if prod(each.shape) == 1 and each.name.startswith(group)
+            if not re.search("[/.]", name := each.name[len(group) :]) and matters(name)
+        }
+
     def named(self, name: str, near: Variable) -> Variable | None:
         """By its path; or else from the group of ``near`` upwards, and then anywhere."""
         wanted = [posixpath.normpath(posixpath.join("/", n, name)) for n in _groups(near.name)]
@@ -169,7 +187,7 @@ class Catalogue:
 
     def roles(self, variable: Variable) -> list[str]:
         """What each dimension holds. A coordinate's attributes count for more than its name."""
-        others, roles = self.referred_to(variable, "coordinates"), []
+        others, roles, small = self.referred_to(variable, "coordinates"), [], []
         for dimension in variable.dimensions:
             own = self.coordinate(variable, dimension)
             along = [each for each in others if same_dimensions(each, dimension)]
@@ -177,6 +195,10 @@ class Catalogue:
             clues += map(role, own.names if own else ())
             clues += [each.stated_role for each in along if each.stated_role != "t"]
             roles.append(next(filter(None, clues), ""))
+            small.append(own is not None and (nanometres_per(own.units) or np.inf) <= 1e3)
+        # A microscope has its x and y in micrometres too.
+        if "b" not in roles and sum(small) == 1 and not roles[small.index(True)]:
+            roles[small.index(True)] = "b"
         return roles
 
     def _listed_in_attributes(self, variable: Variable) -> Iterator[Variable]:
