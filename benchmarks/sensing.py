@@ -1,7 +1,8 @@
 """Recovery errors of the sensing schemes and decoders, and the speed of the greedy coders.
 
-Run ``python benchmarks/sensing.py``, or add ``sigma`` for the table behind each scheme's automatic
-σ. It prints Markdown. Errors are on held-out samples, and times are CPU time on one thread.
+Run ``python benchmarks/sensing.py``. Add ``sigma`` for the table behind each scheme's automatic σ,
+or ``steps`` for that behind a run's number of design steps. It prints Markdown. Errors
+are on held-out samples, and times are CPU time on one thread.
 """
 
 import math
@@ -26,10 +27,13 @@ from omdl_core import (
     sparse_code,
 )
 from omdl_core.data.patches import PatchStream
+from omdl_core.experiments.designs import SETTLING_STEPS
 from omdl_core.experiments.scoring import truth_of
 from omdl_core.sensing.targets import TARGETS
 from omdl_core.tensor import Floats
-from omdl_core.validation import PerMode
+from omdl_core.validation import PerMode, as_choice
+
+Tried = Sequence[tuple[str, float | None, int]]
 
 SEEDS = range(3)
 N_STEPS = 300
@@ -39,11 +43,14 @@ N_HELD_OUT = {"sparse": 64, "linear": 64, "mmp": 16}
 
 # σ is chosen on seeds that no other benchmark, study or test scores.
 TUNING_SEEDS = range(100, 103)
-SIGMAS = {"etf": (0, 0.1, 0.3, 1, 2, None), "identity": (0, 0.03, 1), "dictionary": (0, 1)}
+SIGMAS = {"etf": (0, 0.1, 1, 2, None), "identity": (0, 1), "dictionary": (0, 1)}
+TRIED: dict[str, Tried] = {
+    "sigma": [(target, sigma, SETTLING_STEPS) for target in SIGMAS for sigma in SIGMAS[target]],
+    "steps": [(target, None, n) for target in ("etf", "dictionary") for n in (10, 30, 100, 300)],
+}
 SCENE, PLANTED = Settings(init="dct"), Settings(source="synthetic")
 TUNING_RUNS = {
     "Indian Pines": (SCENE, 1000),
-    "Indian Pines, 10,000 samples": (SCENE, 10_000),
     "Indian Pines at 10 dB": (SCENE.replace(scene_snr=10), 1000),
     "Indian Pines, L 8, S 3, I 5": (SCENE.replace(n_atoms=8, sparsity=3, n_measurements=5), 1000),
     "Indian Pines, J 24, L 40, S 15": (SCENE.replace(shape=24, sparsity=15), 600),
@@ -134,20 +141,6 @@ def by_noise(case: Case, snr: float) -> list[float]:
     return [case.error(design, name, snr, told) for name in decoders for told in (True, False)]
 
 
-def variants(case: Case) -> list[float]:
-    blind = SensingDesign(case.start.n_measurements, random_state=case.start.random_state)
-    blind.update(case.dictionaries, n_steps=N_STEPS)
-    return [case.error(blind), case.error(case.design(welch_bound="per-mode"))]
-
-
-def energy_linear(case: Case) -> list[float]:
-    """The error on all held-out samples, and that of a design that was fitted to them."""
-    X, Psis = case.held_out, case.dictionaries
-    cheat = SensingDesign(case.start.n_measurements, "energy").update(Psis, X)
-    designs = (case.design(target="energy"), cheat)
-    return [nrmse(X, each.recover(each.measure(X), Psis, 1, "linear")) for each in designs]
-
-
 def speeds(case: Case) -> list[float]:
     design, X, Psis = case.design(), case.held_out[:64], case.dictionaries
     recover = partial(design.recover, design.measure(X), Psis, case.sparsity)
@@ -171,59 +164,37 @@ def coder_rows(shape: tuple[int, ...], n_atoms: int, sparsity: int) -> Iterable[
         yield [f"{shape[0]}, {n_atoms}, {sparsity}", name, error, milliseconds(code, 1) / len(X)]
 
 
-def long_run_rows(seed: int) -> Iterable[list[object]]:
-    run = Run(Settings(init="dct", seed=seed, race=True, score_every=1000))
-    for count in (1000, 10_000):
-        scores = run.advance(count - run.n_samples).curves.iloc[-1]
-        yield [seed, count, *(scores[f"race_{target}"] for target in TARGETS)]
-
-
-def noisy_scene_row(seed: int) -> list[object]:
-    settings = SCENE.replace(scene_snr=10, seed=seed, score_every=0)
-    runs = [Run(settings.replace(race=True)), Run(settings.replace(n_measurements=6))]
+def in_a_run(settings: Settings, samples: int) -> list[float]:
+    """Each scheme's recovery error, as the mean over the seeds."""
+    runs = [Run(settings.replace(seed=seed, race=True, score_every=0)) for seed in SEEDS]
     for run in runs:
-        run.advance(1000)
-    race, few = (run.score() for run in runs)
-    return [seed, *(race[f"race_{target}"] for target in TARGETS), few["recovery"]]
+        run.advance(samples)
+    scores = [run.score() for run in runs]
+    return [float(np.mean([each[f"race_{target}"] for each in scores])) for target in TARGETS]
 
 
-def by_sigma(settings: Settings, samples: int) -> list[float]:
-    """Each scheme's error at each σ, over the random design's, as they follow one learner."""
-    run = Run(settings.replace(target="random", score_every=0))
-    now = run.snapshot()
-    designs = [
-        now.designs["random"]
-        .restarted(target=target, sigma=sigma)
-        .update(now.dictionaries, n_steps=N_STEPS)
-        for target, sigmas in SIGMAS.items()
-        for sigma in sigmas
-    ]
-    while run.n_samples < samples:
-        now = run.advance(settings.design_every)
-        for design in designs:
-            design.update(now.dictionaries)
+def against_random(settings: Settings, samples: int, tried: Tried) -> list[float]:
+    """The error under each scheme, σ and number of steps, over that of the random design."""
+    now = Run(settings.replace(target="random", score_every=0)).advance(samples)
     held_out, random = now.held_out(), now.designs["random"]
 
-    def error(design: SensingDesign) -> float:
-        design.memory_, Y = random.memory_, design.measure(held_out.samples)
+    def error(target: str, sigma: float | None, n_steps: int) -> float:
+        design = random.restarted(target=target, sigma=sigma)
+        Y = design.update(now.dictionaries, n_steps=n_steps).measure(held_out.samples)
         estimate = design.recover(Y, now.dictionaries, now.sizes.sparsity)
         return nrmse(truth_of(now, held_out), estimate)
 
-    return list(np.array([error(design) for design in designs]) / error(random))
+    return list(np.array([error(*each) for each in tried]) / error("random", None, 0))
 
 
-def tuning() -> None:
-    ratios = {
-        name: np.mean([by_sigma(settings.replace(seed=seed), count) for seed in TUNING_SEEDS], 0)
-        for name, (settings, count) in TUNING_RUNS.items()
-    }
-    columns = [
-        f"`{target}` {'auto' if sigma is None else sigma}"
-        for target, sigmas in SIGMAS.items()
-        for sigma in sigmas
-    ]
-    rows = [[name, *(f"{ratio:.2f}" for ratio in row)] for name, row in ratios.items()]
-    table("σ", ["run", *columns], rows)
+def tuning(what: str) -> None:
+    tried, rows = TRIED[what], []
+    for name, (settings, count) in TUNING_RUNS.items():
+        seeds = [against_random(settings.replace(seed=seed), count, tried) for seed in TUNING_SEEDS]
+        rows.append([name, *(f"{ratio:.2f}" for ratio in np.mean(seeds, axis=0))])
+    values = [n if what == "steps" else "auto" if sigma is None else sigma for _, sigma, n in tried]
+    columns = [f"`{each[0]}` {value}" for each, value in zip(tried, values, strict=True)]
+    table(what, ["run", *columns], rows)
 
 
 def main() -> None:
@@ -235,20 +206,22 @@ def main() -> None:
     for name, cases in data.items():
         rows = [[f"`{target}`", *mean(cases, by_decoder, target)] for target in TARGETS]
         table(f"Schemes and decoders: {name}", ["scheme", *N_HELD_OUT], rows)
-    rows = [[seed, *energy_linear(case)] for seed, case in enumerate(data["patches"])]
-    table("Energy and linear, 500 patches", ["seed", "held out", "fitted to the held-out"], rows)
-    rows = [row for seed in range(5) for row in long_run_rows(seed)]
-    table("A long run", ["seed", "samples", *(f"`{target}`" for target in TARGETS)], rows)
-    header = ["seed", *(f"`{target}`" for target in TARGETS), "`etf`, I 6"]
-    table("A noisy scene", header, map(noisy_scene_row, SEEDS))
-    rows = [[name, *mean(cases, variants)] for name, cases in data.items()]
-    table("Variants of etf", ["data", "no samples seen", "per-mode bound"], rows)
+    runs = {
+        "clean, 1,000 samples": (SCENE, 1000),
+        "clean, 10,000 samples": (SCENE, 10_000),
+        "10 dB, 1,000 samples": (SCENE.replace(scene_snr=10), 1000),
+        "measured at 20 dB, 600 samples": (SCENE.replace(measurement_snr=20), 600),
+        "24³, S 15, at the start": (SCENE.replace(shape=24, sparsity=15), 0),
+        "24³, S 15, 600 samples": (SCENE.replace(shape=24, sparsity=15), 600),
+    }
+    rows = [[name, *in_a_run(*run)] for name, run in runs.items()]
+    table("In a run", ["Indian Pines", *(f"`{target}`" for target in TARGETS)], rows)
     counts = (4, 6, 7, 8, 10, 12, 16)
     rows = [[name, *mean(data[name], by_count, counts)] for name in ("synthetic", "patches")]
     table("Measurements per mode", ["data", *counts], rows)
-    rows = [[name, snr, *mean(data[name], by_noise, snr)] for name in data for snr in (30, 20, 10)]
-    header = ["data", "dB", "sparse, told", "sparse, not told", "linear, told", "linear, not told"]
-    table("Noise on the measurements", header, rows)
+    rows = [[name, *mean(data[name], by_noise, 20)] for name in data]
+    header = ["data", "sparse, told", "sparse, not told", "linear, told", "linear, not told"]
+    table("Noise on the measurements, at 20 dB", header, rows)
     header = ["data", "300 steps", "20 samples and a step", "sparse, 64", "linear, 64"]
     table("Milliseconds", header, [[name, *speeds(cases[0])] for name, cases in data.items()])
     sizes = [((8, 8, 8), 16, 4), ((16, 16, 16), 40, 6), ((24, 24, 24), 40, 15)]
@@ -258,7 +231,7 @@ def main() -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        if sys.argv[1:] == ["sigma"]:
-            tuning()
+        if sys.argv[1:]:
+            tuning(as_choice(sys.argv[1], "the table", TRIED))
         else:
             main()

@@ -1,5 +1,7 @@
 """The paper's measures (NRMSE, ARE, the angle to the true atoms), and two for whole cubes."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from math import prod
 

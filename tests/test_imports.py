@@ -1,12 +1,15 @@
 """Imports point one way: each layer may use only those below it."""
 
 import ast
+import inspect
 import subprocess
 import sys
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
+
+import omdl_core
 
 ROOT = Path(__file__).parents[1]
 HEIGHTS = {
@@ -111,3 +114,11 @@ def test_a_hidden_circle_is_found(place, tmp_path):
     (tmp_path / "a").write_text("from package import b")
     (tmp_path / "b").write_text(f"{place}\n    from package.a import thing")
     assert circle({f"package.{name}": tmp_path / name for name in "ab"})
+
+
+def test_public_signatures_are_readable():
+    for name in omdl_core.__all__:
+        public = getattr(omdl_core, name)
+        methods = [f for key, f in inspect.getmembers(public, inspect.isfunction) if key[0] != "_"]
+        for function in (public, *methods):
+            assert "numpy." not in str(inspect.signature(function)), function

@@ -1,5 +1,7 @@
 """Sparse coders, one a file, and `sparse_code`, which checks its input and calls one."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import partial
 

@@ -1,5 +1,7 @@
 """Block-sparse codes: a few atoms in each mode, and a small dense core that mixes them."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -49,7 +51,7 @@ class BlockCodes:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: int | slice | Sequence[int] | Indices) -> "BlockCodes":
+    def __getitem__(self, rows: int | slice | Sequence[int] | Indices) -> BlockCodes:
         """The codes of some of the samples. One index gives a stack of one."""
         chosen = rows if isinstance(rows, slice) else np.atleast_1d(rows)
         return unchecked_codes([support[chosen] for support in self.supports], self.values[chosen])
@@ -72,7 +74,7 @@ class BlockCodes:
         """
         return multilinear(self.values, self._chosen_atoms(as_dictionaries(dictionaries)))
 
-    def to_tucker(self, dictionaries: Sequence[ArrayLike]) -> list["TuckerTensor"]:
+    def to_tucker(self, dictionaries: Sequence[ArrayLike]) -> list[TuckerTensor]:
         """Give the codes as TensorLy's Tucker tensors.
 
         Parameters
@@ -104,6 +106,15 @@ def chosen_atoms(dictionaries: Sequence[Floats], supports: Sequence[Indices]) ->
         matrix.T[support].swapaxes(1, 2)
         for matrix, support in zip(dictionaries, supports, strict=True)
     ]
+
+
+def within_span(Psi: Floats) -> tuple[Floats | None, Floats]:
+    """An orthonormal basis, and the atoms in it, if they are longer than they are many.
+
+    What lies outside their span is out of every code's reach, so a search can drop it. For shorter
+    atoms that saves no work, and there is no basis.
+    """
+    return np.linalg.qr(Psi) if len(Psi) > Psi.shape[1] else (None, Psi)
 
 
 def unchecked_codes(supports: list[Indices], values: Floats) -> BlockCodes:

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from omdl_core.coding.codes import BlockCodes, unchecked_codes
+from omdl_core.coding.codes import BlockCodes, unchecked_codes, within_span
 from omdl_core.coding.correlations import best_tuples
 from omdl_core.coding.limits import MOST_CORRELATIONS
 from omdl_core.compiled import ModeSizes, pack
@@ -80,10 +80,8 @@ def pursue(
     for mode, Psi in enumerate(dictionaries):
         lengths = np.sqrt(np.einsum("jl,jl->l", Psi, Psi))
         scales.append(1 / np.where(lengths > 0, lengths, 1.0))
-        Psi = Psi * scales[-1]
-        if len(Psi) > Psi.shape[1]:
-            # What lies outside the atoms' span is out of every path's reach, so drop it once.
-            span, Psi = np.linalg.qr(Psi)
+        span, Psi = within_span(Psi * scales[-1])
+        if span is not None:
             samples = mode_product(samples, span.T, mode)
         units.append(Psi)
     atoms, sizes = pack([Psi.T for Psi in units]), ModeSizes.of(units, sparsity)

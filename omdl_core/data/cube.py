@@ -1,5 +1,7 @@
 """A hyperspectral cube that reads only the window asked of it."""
 
+from __future__ import annotations
+
 import hashlib
 import warnings
 from collections.abc import Iterator, Mapping, Sequence

@@ -1,5 +1,7 @@
 """An endless stream of patches drawn at random from a cube."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

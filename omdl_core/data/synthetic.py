@@ -1,5 +1,7 @@
 """Samples made from a known dictionary, so that a learner can be checked against the truth."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from math import prod
 

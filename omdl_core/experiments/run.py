@@ -1,5 +1,7 @@
 """A run: a stream, a learner and its sensing designs, advanced together."""
 
+from __future__ import annotations
+
 import io
 import pickle
 from collections.abc import Callable
@@ -140,7 +142,7 @@ class Run:
             self._go_on_under(settings)
         return self.snapshot()
 
-    def at(self, n: int) -> "Run":
+    def at(self, n: int) -> Run:
         """A new run, exactly as this one stood after ``n`` samples, with its changes up to there.
 
         It learns those samples again, from `earliest`.

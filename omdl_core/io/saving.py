@@ -1,5 +1,7 @@
 """Save a cube in the format that its suffix names, a strip of rows at a time."""
 
+from __future__ import annotations
+
 import os
 import re
 import warnings

@@ -1,5 +1,7 @@
 """What every learner does with the dictionaries that it has learned."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any

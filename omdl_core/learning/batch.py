@@ -1,5 +1,7 @@
 """What the batch baselines share: code every sample, improve the dictionaries, and repeat."""
 
+from __future__ import annotations
+
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from itertools import count, islice

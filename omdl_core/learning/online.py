@@ -1,5 +1,7 @@
 """The online learner."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Self
 

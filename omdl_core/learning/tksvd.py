@@ -1,5 +1,7 @@
 """Tensor K-SVD."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -102,7 +104,7 @@ class _Frame(NamedTuple):
     back: Floats
 
     @classmethod
-    def of(cls, atoms: Floats) -> "_Frame":
+    def of(cls, atoms: Floats) -> _Frame:
         energies, axes = np.linalg.eigh(atoms.mT @ atoms)
         independent = energies > 1e-10 * energies[:, -1:]
         back = axes * (independent / np.sqrt(np.where(independent, energies, 1)))[:, None, :]

@@ -1,5 +1,7 @@
 """The tensor method of optimal directions."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from omdl_core.coding.codes import BlockCodes, chosen_atoms

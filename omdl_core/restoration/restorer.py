@@ -1,5 +1,7 @@
 """`restore`, and the scikit-learn transformer behind it."""
 
+from __future__ import annotations
+
 import warnings
 from typing import Any, Self
 

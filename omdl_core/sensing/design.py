@@ -1,5 +1,7 @@
 """The sensing design: which few measurements to take of a sample, and how to get it back."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from itertools import count, takewhile

@@ -122,12 +122,13 @@ def test_a_scene_is_recovered_as_sparsity_passes_the_measurements(pines, sparsit
 
 
 def test_on_a_scene_sparse_is_level_with_linear_and_energy_leads(pines):
-    Psis, training, X = pines
+    # Eight patches are too few for these ratios, which then wander by 0.03.
+    (Psis, training, _), X = pines, PatchStream(indian_pines(), 24).held_out(64).samples
     etf = SensingDesign(16, random_state=0).update(Psis, training, n_steps=300)
     energy = etf.restarted(target="energy").update(Psis)
     for design in (etf, energy):
-        assert error(design, X, Psis, 15) < 1.15 * error(design, X, Psis, 15, "linear")
-    assert error(energy, X, Psis, 15, "linear") < 0.8 * error(etf, X, Psis, 15, "linear")
+        assert error(design, X, Psis, 15) < 1.1 * error(design, X, Psis, 15, "linear")
+    assert error(energy, X, Psis, 15, "linear") < 0.7 * error(etf, X, Psis, 15, "linear")
 
 
 def test_noise_does_not_blow_up_an_ill_conditioned_design():

@@ -1,9 +1,9 @@
+import runpy
 from pathlib import Path
 
 import pytest
 
 from omdl_app.reports.html import study_report
-from omdl_app.reports.markdown import verdicts_page
 from omdl_core.experiments.studies import STUDIES, StudyPlan, stored_table
 
 PAGE = Path(__file__).parents[2] / "docs" / "verdicts.md"
@@ -49,7 +49,14 @@ def test_todays_code_gives_a_piece_of_the_stored_table_again(name, piece):
 
 @pytest.mark.slow
 def test_the_page_of_verdicts_agrees_with_the_tables():
-    assert PAGE.read_text(encoding="utf-8") == verdicts_page(), "run benchmarks/verdicts.py"
+    page = runpy.run_path(str(PAGE.parents[1] / "benchmarks" / "verdicts.py"))["verdicts_page"]()
+    assert PAGE.read_text(encoding="utf-8") == page, "run benchmarks/verdicts.py"
+
+
+def test_the_noise_studys_answer_counts_as_its_verdict_does():
+    study, table = STUDIES["noise"], stored_table("noise").table
+    assert "1 for and 3 against" in study.claims[0].judge(table, "corrected").evidence
+    assert "ahead at 1 of the 9 pairs of sparsity and noise, behind at 3" in study.answer(table)
 
 
 def test_a_report_states_each_claim_and_its_rule():

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 from omdl_app import show
 from omdl_app.cli import main
 from omdl_core import run_study
-from omdl_core.experiments.studies import stored_table
+from omdl_core.experiments.studies import STUDIES, StudyPlan, stored_table
 from omdl_core.experiments.studies.results import read_results, set_aside_outdated
 
 RELEASED = Path(__file__).parents[1] / "releases" / "0.1.0" / "sensing-quick.csv"
@@ -64,6 +64,14 @@ def test_a_released_table_is_kept_whole_beside_the_new_one(tmp_path, more):
     old, new = read_results(kept), read_results(tmp_path / RELEASED.name)
     assert (old.trials, new.trials) == (2, 1)
     assert not set(old.table["id"]) & set(new.table["id"])
+
+
+def test_a_table_whose_projections_lagged_is_set_aside(tmp_path):
+    old = RELEASED.parents[1] / "0.2.0" / RELEASED.name
+    table = Path(shutil.copy(old, tmp_path))
+    with pytest.warns(UserWarning, match="lagged"):
+        set_aside_outdated(table, (), StudyPlan(STUDIES["sensing"], quick=True).lagging_ids())
+    assert (tmp_path / "sensing-quick-0.2.0.csv").read_bytes() == old.read_bytes()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

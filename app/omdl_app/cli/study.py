@@ -57,7 +57,7 @@ def study(
     report = path.with_suffix(".html")
     check_output(path.with_suffix(".json"), "a study's note", is_note, force=force)
     check_output(report, "a study's report", is_report, force=force)
-    set_aside_outdated(path, [report] * is_report(report))
+    set_aside_outdated(path, [report] * is_report(report), plan.lagging_ids())
     check_table(path, plan, force)
 
     results = _whole_trials(plan, rows_with_progress(plan, path, jobs, scheduler, minutes or inf))

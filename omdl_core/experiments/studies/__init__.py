@@ -58,8 +58,8 @@ def run_study(
     quick
         Shrink the study to a check that it works.
     jobs, scheduler, out
-        As in `sweep`. If version 0.1.0 wrote ``out``, it is kept under another name, since the
-        methods have been corrected since.
+        As in `sweep`. If ``out`` holds rows of a method that has been corrected since, it is
+        kept under another name.
 
     Examples
     --------
@@ -69,7 +69,7 @@ def run_study(
     """
     plan = StudyPlan(study_named(name), trials, quick)
     if out is not None:
-        set_aside_outdated(as_path(out, "out"))
+        set_aside_outdated(as_path(out, "out"), (), plan.lagging_ids())
     return plan.table(run_rows(plan, jobs=jobs, scheduler=scheduler, out=out))
 
 

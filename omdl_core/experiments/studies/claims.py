@@ -56,9 +56,7 @@ class Claim:
             return Verdict(self, method, UNCLEAR, f"Fewer than {FEWEST_TRIALS} trials.")
         missing = grid.shape[1] - values.shape[1]
         plain = intervals(values)
-        wide = intervals(values, 1 - (1 - CONFIDENCE) / len(plain))
-        inside = (plain["low"] > self.low) & (plain["high"] < self.high)
-        outside = (wide["high"] <= self.low) | (wide["low"] >= self.high)
+        inside, outside = _for_and_against(values, self.low, self.high)
         outcome = HOLDS if inside.all() and not missing else FAILS if outside.any() else UNCLEAR
 
         deciding = plain[outside] if outside.any() else plain if inside.all() else plain[~inside]
@@ -110,9 +108,17 @@ def percent_above(score: str, over: list[str], rival: Mapping[str, Any], **where
 
 
 def wins_and_losses(gaps: "pd.DataFrame") -> tuple[int, int]:
-    """At how many points the interval lies below zero, and at how many above."""
-    spans = intervals(gaps)
-    return int((spans["high"] < 0).sum()), int((spans["low"] > 0).sum())
+    """The points for and against a claim that the gaps are below zero, as its verdict has them."""
+    wins, losses = _for_and_against(gaps, -inf, 0)
+    return int(wins.sum()), int(losses.sum())
+
+
+def _for_and_against(
+    values: "pd.DataFrame", low: float, high: float
+) -> tuple["pd.Series", "pd.Series"]:
+    plain, wide = intervals(values), intervals(values, 1 - (1 - CONFIDENCE) / values.shape[1])
+    inside = (plain["low"] > low) & (plain["high"] < high)
+    return inside, (wide["high"] <= low) | (wide["low"] >= high)
 
 
 def more_or_less(percentage: float) -> str:

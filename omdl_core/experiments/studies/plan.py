@@ -6,6 +6,7 @@ from functools import lru_cache
 from time import thread_time
 
 from omdl_core.experiments.baselines import best_round
+from omdl_core.experiments.designs import DESIGN_RULE
 from omdl_core.experiments.query import as_query
 from omdl_core.experiments.settings import Settings
 from omdl_core.experiments.snapshot import Snapshot
@@ -33,12 +34,20 @@ class StudyPlan(Plan):
         self.measure = _MeasureMethod(study.score, self.design.rounds)
 
     def trial_tasks(self, trial: int) -> list[PlannedRun]:
+        return self._tasks(trial, (DESIGN_RULE,))
+
+    def lagging_ids(self) -> set[str]:
+        """The ids that version 0.2.0, whose Φ lagged, gave the first trial's sensing rows."""
+        return {task.id for task in self._tasks(0, ()) if task.settings.sensing}
+
+    def _tasks(self, trial: int, rule: tuple[int, ...]) -> list[PlannedRun]:
         design, tasks = self.design, []
         for case in design.cases:
             settings = design.settings_of(case, trial)
             facts = case["method"], as_query(settings), design.samples, design.rounds
+            name = task_id(REVISION, *facts, *rule * settings.sensing)
             labels = case | {"trial": trial, "quick": self.quick}
-            tasks.append(PlannedRun(task_id(REVISION, *facts), labels, settings, design.samples))
+            tasks.append(PlannedRun(name, labels, settings, design.samples))
         return tasks
 
 

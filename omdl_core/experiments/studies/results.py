@@ -5,7 +5,7 @@ import os
 import platform
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
@@ -69,37 +69,45 @@ def check_one_version(table: "pd.DataFrame") -> None:
         warnings.warn(f"This table was {made}. Run the study again.", stacklevel=3)
 
 
-def set_aside_outdated(table_path: Path, companions: Iterable[Path] = ()) -> None:
+def set_aside_outdated(
+    table_path: Path, companions: Iterable[Path] = (), lagging_ids: Set[str] = frozenset()
+) -> None:
     """Rename a table from before the methods were corrected, so that a new one can start.
 
     Its note and the ``companions`` go with it. No file is replaced.
     """
     if not table_path.is_file():
         return
-    # Whatever a spreadsheet made of it, the header is among the first words.
+    # Whatever a spreadsheet made of it, the header and the first trial are among the first words.
     words = set(re.findall(r"\w+", _start_of(table_path).lower()))
-    if not {"method", "trial", "quick", "rounds", "id"} <= words or "version" in words:
+    if not {"method", "trial", "quick", "rounds", "id"} <= words:
+        return
+    if "version" not in words:
+        version, fault = FIRST_VERSION, _CORRECTIONS
+    elif words & lagging_ids:
+        version, fault = "0.2.0", "the projections lagged behind the atoms"
+    else:
         return
     note = table_path.with_suffix(".json")
     files = [table_path, *[note] * is_note(note), *companions]
     for attempt in count(1):
-        stem = f"{table_path.stem}-{FIRST_VERSION}" + f"-{attempt}" * (attempt > 1)
+        stem = f"{table_path.stem}-{version}" + f"-{attempt}" * (attempt > 1)
         targets = [file.with_name(stem + file.suffix) for file in files]
         if not any(map(os.path.lexists, targets)):
             break
     for file, target in zip(files, targets, strict=True):
         file.rename(target)
     warnings.warn(
-        f"{table_path.name} was made by omdl {FIRST_VERSION}, in which {_CORRECTIONS}. "
+        f"{table_path.name} was made by omdl {version}, in which {fault}. "
         f"It is kept whole as {targets[0].name}, and the study starts again.",
         stacklevel=2,
     )
 
 
 def _start_of(path: Path) -> str:
-    """A file's first few lines. Only their ASCII is kept, which serves for UTF-16 too."""
+    """A file's first lines. Only their ASCII is kept, which serves for UTF-16 too."""
     with path.open("rb") as file:
-        return file.read(2048).replace(b"\0", b"").decode("ascii", errors="ignore")
+        return file.read(2**16).replace(b"\0", b"").decode("ascii", errors="ignore")
 
 
 def stored_folder() -> Path:

@@ -101,10 +101,9 @@ STUDY = Study(
     title="Designing the projections while the dictionary is learned",
     setup=(
         "1,000 samples of 16 × 16 × 16, made from 40 atoms in each mode, with noise at 20 dB; λ is "
-        "0.95. The projections take a design step every 20 samples. The paper states no σ, so each "
-        "scheme has its automatic one: 1 for ETF here, and 0 for the others. A penalty turns the "
-        "identity scheme towards the dictionary scheme, so those two show its range. Held-out "
-        "samples are measured, then recovered by depth-first multipath matching pursuit (MMP) with "
+        "0.95. The projections take 30 design steps on the learned dictionary. The paper states "
+        "no σ, so each scheme has its automatic one: 1 for ETF here, and 0 for the others. "
+        "Held-out samples are recovered by depth-first multipath matching pursuit (MMP) with "
         "4 paths; it is slow, so a trial scores 6 of them. The paper does not list its grids: we "
         "use sparsity 2, 4, 6 and 8 at Iₙ 10, and Iₙ 8, 10, 12 and 14 at sparsity 6. At sparsity 8 "
         "the 512 tuples of atoms pass MMP's cap of 256, so there it searches over blocks. The "

@@ -32,12 +32,18 @@ def _by_noise(sparsities: Sequence[int], snrs: Sequence[int]) -> list[Case]:
 
 
 def _finding(over: list[str], points: str, table: "pd.DataFrame") -> str:
-    gaps = partial(difference("nrmse", over, {"method": "tmod"}), table)
-    (wins, losses), (our_wins, _) = map(wins_and_losses, map(gaps, ("corrected", "default")))
+    def standing(method: str) -> str:
+        gaps = difference("nrmse", over, {"method": "tmod"})(table, method)
+        (wins, losses), total = wins_and_losses(gaps), len(gaps.columns)
+        counts = {"ahead": wins, "behind": losses, "too close to call": total - wins - losses}
+        (first, count), *others = ((word, n) for word, n in counts.items() if n)
+        share = f"{count} of the {total}" if others else f"all {total}"
+        rest = "".join(f"{' and' if w == others[-1][0] else ','} {w} at {n}" for w, n in others)
+        return f"{first} at {share} {points}{rest}"
+
     return (
-        f"With its step corrected, OMDL clearly beats TMOD at {wins} of "
-        f"{len(gaps('corrected').columns)} {points} and clearly loses at {losses}, and with our "
-        f"warm-up and renewal it clearly wins at {our_wins}."
+        f"Against TMOD, OMDL with its step corrected is {standing('corrected')}. "
+        f"With our warm-up and renewal it is {standing('default')}."
     )
 
 

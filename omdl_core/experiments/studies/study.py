@@ -77,7 +77,7 @@ class Study:
     finding: Callable[["pd.DataFrame"], str]
 
     def answer(self, table: "pd.DataFrame") -> str:
-        """What the table shows, in one plain sentence."""
+        """What the table shows, in a plain sentence or two."""
         check_one_version(table)
         if table["quick"].any() or table["trial"].nunique() < FEWEST_TRIALS:
             return f"An answer needs at least {FEWEST_TRIALS} trials at full size."

@@ -1,5 +1,7 @@
 """Sweeps: the same run over a grid of settings, for several trials, as a table."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -30,7 +32,7 @@ def sweep(
     cube: Cube | None = None,
     held_out: int | None = None,
     data: ArrayLike | None = None,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Run every combination of the values in ``vary``, and score each on held-out samples.
 
     The table has a row for each combination and trial.

@@ -1,5 +1,7 @@
 """Tuning: search many settings under a budget, and confirm the winner on fresh data."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from os import PathLike
@@ -26,7 +28,7 @@ def tune(
     out: str | PathLike[str] | None = None,
     cube: Cube | None = None,
     data: ArrayLike | None = None,
-) -> "Found":
+) -> Found:
     """Search for settings that do better than ``settings``.
 
     Optuna's sampler chooses each run, and a run that falls behind is stopped early. The winner and

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from omdl_core.coding import CODERS
-from omdl_core.coding.codes import BlockCodes, chosen_atoms
+from omdl_core.coding.codes import BlockCodes, chosen_atoms, within_span
 from omdl_core.sensing.decoders.damping import damped
 from omdl_core.sensing.decoders.linear import linear_factors, looks_level, smooth_scatter
 from omdl_core.sensing.decoders.problem import Problem
@@ -94,9 +94,8 @@ def _from_linear_guess(Y: Floats, problem: Problem, scatters: Sequence[Floats]) 
     cores, factors = linear_factors(Y, problem, scatters)
     Psis = list(problem.dictionaries)
     for mode, Psi in enumerate(Psis):
-        if len(Psi) > Psi.shape[1]:
-            # Only the atoms' span counts, and in a long mode that is far smaller.
-            span, Psis[mode] = np.linalg.qr(Psi)
+        span, Psis[mode] = within_span(Psi)
+        if span is not None:
             factors[mode] = span.T @ factors[mode]
     return CODERS["subspace"](multilinear(cores, factors), Psis, problem.sparsity, problem.limits)
 
