@@ -87,6 +87,13 @@ def test_each_page_and_notebook_has_one_place_in_the_contents():
     assert sorted(map(name_of, listed)) == sorted(map(name_of, expected))
 
 
+def test_each_page_is_two_clicks_from_the_start():
+    near = [ROOT / "docs" / "index.md"]
+    for _ in range(2):
+        near += [child for page in near if page in MANUAL for child in repository.children(page)]
+    assert [name_of(page) for page in MANUAL if page not in near] == []
+
+
 def test_the_reference_is_current():
     tables = extension("tables")
     for page in tables.TABLES:

@@ -6,6 +6,7 @@ Each fills the space between two comments in its page, so that the repository sh
 
 import inspect
 import re
+from collections import Counter
 from functools import cache
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from omdl_app import show
 from omdl_app.cli import main
 from omdl_core.data.stream import Batch
 from omdl_core.experiments import value_types
-from omdl_core.experiments.settings import SETTINGS
+from omdl_core.experiments.settings import READER_SETTINGS, SETTINGS
 from omdl_core.experiments.sizes import Sizes
 from omdl_core.experiments.snapshot import Change, Snapshot
 from omdl_core.sensing.report import DesignReport, ModeReport
@@ -68,24 +69,21 @@ def api():
     rows = {}
     for name, (_, thing) in public_names().items():
         summary = inspect.getdoc(thing).partition("\n\n")[0].replace("``", "`")
-        rows.setdefault(_topic(thing), []).append([f"`{name}`", summary])
-    return "\n".join(
-        f"## {topic}\n\n{_table(['Name', 'What it is'], rows[topic])}" for topic in rows
-    )
+        rows.setdefault(_topic(thing), []).append((name, summary))
+    return "\n".join(f"## {topic}\n\n{_list(rows[topic])}" for topic in rows)
 
 
 def settings():
     rows = [
         [
-            f"`{name}` {setting.symbol}",
+            f"`{name}`{'†' * setting.live} {setting.symbol}",
             setting.help,
             f"`{setting.write(setting.default)}`",
             _values(setting.kind),
-            "yes" * setting.live,
         ]
         for name, setting in SETTINGS.items()
     ]
-    return _table(["Setting", "Meaning", "Default", "Values", "Mid-run"], rows)
+    return _table(["Setting", "Meaning", "Default", "Values"], rows)
 
 
 def _values(kind):
@@ -100,33 +98,47 @@ def _values(kind):
 
 def commands():
     top = click.Context(main, info_name="omdl")
-    return "\n".join(
-        _command(click.Context(main.get_command(top, name), top, name))
-        for name in main.list_commands(top)
-    )
+    contexts = [click.Context(main.get_command(top, n), top, n) for n in main.list_commands(top)]
+    counts = Counter(record for context in contexts for record in _options(context))
+    shared = [record for record, count in counts.items() if count > 1 and "--out" not in record[0]]
+    parts = [_command(context, shared) for context in contexts]
+    return "\n".join([*parts, f"## Shared options\n\n{_list(shared)}"])
 
 
-def _command(context):
-    command, path = context.command, context.command_path
-    usage = " ".join([path, *command.collect_usage_pieces(context)])
-    parts = [f"## {path}\n", f"```text\n{usage}\n```\n"]
-    for paragraph in inspect.cleandoc(command.help).split("\n\n"):
-        if paragraph.startswith("\b"):  # Click's mark for lines that must not be wrapped
-            parts.append(f"```text{paragraph[1:]}\n```\n")
-        else:
-            parts.append(f"{_with_code(paragraph)}\n")
-    options = [option for option in command.params if isinstance(option, click.Option)]
-    own = [option.get_help_record(context) for option in options if option.name not in SETTINGS]
-    if own:
-        rows = [[f"`{flags}`", _with_code(text)] for flags, text in own]
-        parts.append(_table(["Option", "Meaning"], rows))
-    if flags := [f"`{option.opts[0]}`" for option in options if option.name in SETTINGS]:
-        parts.append(f"It takes these [settings](settings.md): {', '.join(flags)}.\n")
+def _options(context):
+    """Each option but the settings, with its help."""
+    options = (each for each in context.command.params if isinstance(each, click.Option))
+    records = (each.get_help_record(context) for each in options if each.name not in SETTINGS)
+    return [(flags, _with_code(text)) for flags, text in filter(None, records)]
+
+
+def _command(context, shared):
+    command = context.command
+    usage = " ".join([context.command_path, *command.collect_usage_pieces(context)[1:]])
+    summary = inspect.cleandoc(command.help).partition("\n\n")[0]
+    parts = [f"## {context.command_path}\n", f"`{usage}`: {_with_code(summary)}\n"]
+    options = _options(context)
+    if own := [record for record in options if record not in shared]:
+        parts.append(_list(own))
+    also = [f"`{flags.split()[0]}`" for flags, text in options if (flags, text) in shared]
+    if taken := {each.name for each in command.params} & SETTINGS.keys():
+        only_reader = taken <= set(READER_SETTINGS)
+        also.append(
+            "[the reader's options](../files.md#check-what-was-read)"
+            if only_reader
+            else "[settings](settings.md)"
+        )
+    if also:
+        parts.append(f"Also: {', '.join(also)}.\n")
     return "\n".join(parts)
 
 
 def _with_code(text):
     return re.sub(r"(?<!`)--[a-z][a-z-]*", r"`\g<0>`", text)
+
+
+def _list(rows):
+    return "".join(f"- `{name}`: {' '.join(text.split())}\n" for name, text in rows)
 
 
 def _table(headings, rows):

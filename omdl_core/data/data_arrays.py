@@ -1,6 +1,6 @@
 """To and from xarray's DataArray, with the coordinates that rioxarray uses."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -88,12 +88,21 @@ def _unpacking(
     dtype = np.dtype(encoding.get("dtype", values.dtype))
     done = {key: encoding[key] for key in DECODED if encoding.get(key) is not None}
     stated = done | dict(attributes)
-    from_netcdf = "original_shape" in encoding
-    if (dtype.kind == "f" or from_netcdf) and "_FillValue" not in encoding:
-        stated[UNWRITTEN] = default_fill(dtype)
+    gain, offset = done.get("scale_factor", 1), done.get("add_offset", 0)
+
+    def decoded(stored: Sequence[Any]) -> np.ndarray:
+        """As xarray computes them, so that they round alike."""
+        found = np.array(stored, values.dtype if values.dtype.kind == "f" else float)
+        with np.errstate(over="ignore"):
+            found *= gain
+            found += offset
+        return found
+
+    if (dtype.kind == "f" or "original_shape" in encoding) and "_FillValue" not in encoding:
+        # The second marks a NetCDF file. xarray leaves its unwritten cells as they are.
+        stated[UNWRITTEN] = [n for n in default_fill(dtype) if decoded([n])[0] in values]
     if values.dtype.kind != "f":
         values = values.view(stored_type(values.dtype, stated))
-    gain, offset = done.get("scale_factor", 1), done.get("add_offset", 0)
 
     def sample() -> np.ndarray:
         return (sample_of(ArrayRaster(values)) - offset) / gain
@@ -102,41 +111,38 @@ def _unpacking(
     if values.dtype.kind != "f":
         return values, whole
     if "dtype" not in encoding:
-        return values, _doubted(whole, attributes, sample())
+        # Floats that were computed keep the attributes of what they were computed from.
+        if whole.scales:
+            warn("it is scaled as its attributes say; if it was so already, remove those")
+        kinds = {np.asarray(attributes[k]).dtype.kind for k in attributes if plain(k) in RANGE}
+        return values, _without_stale_range(whole, values, kinds != {"f"})
     if stored_type(dtype, stated).kind != stored_type(dtype, done).kind:
         values = np.where((values - offset) / gain < -0.5, values + 256 * gain, values)
 
-    # As xarray computes them, so that they round alike.
-    missing = np.array(whole.missing, values.dtype)
-    with np.errstate(over="ignore"):
-        missing *= gain
-        missing += offset
-    rest = replace(whole, missing=tuple(missing.tolist()))
+    rest = replace(whole, missing=tuple(decoded(whole.missing).tolist()))
     if whole.valid_range and done.keys() & DECODED[:2]:
         low, high = whole.valid_range
         if dtype.kind in "iu":  # Half a step wider, for the same reason.
             low, high = np.ceil(low) - 0.5, np.floor(high) + 0.5
         low, high = np.sort(np.array([low, high]) * gain + offset).tolist()
         rest = replace(rest, valid_range=(low, high))
+    rest = _without_stale_range(rest, values, bool(encoding.keys() & {"scales", "offsets"}))
     if not done.keys() & DECODED[:2]:
         return values, rest
     left = np.ravel((1.0 if whole.gain is None else whole.gain) / np.float64(gain))
     shift = (0.0 if whole.offset is None else whole.offset) - left * np.float64(offset)
-    return values, replace(rest, gain=left, offset=shift)
+    return values, replace(
+        rest, gain=left if (left != 1).any() else None, offset=shift if shift.any() else None
+    )
 
 
-def _doubted(
-    calibration: Calibration, attributes: Mapping[str, Any], sample: np.ndarray
-) -> Calibration:
-    """Floats that were computed keep the attributes of what they were computed from."""
-    if calibration.scales:
-        warn("its floats are scaled as its attributes say; if they were so already, remove those")
-    if calibration.valid_range and len(sample := sample[np.isfinite(sample)]):
-        low, high = calibration.valid_range
-        kinds = {np.asarray(attributes[k]).dtype.kind for k in attributes if plain(k) in RANGE}
-        if kinds != {"f"} or ((sample < low) | (sample > high)).mean() > 0.5:
-            warn(f"ignored its valid range, {low:g} to {high:g}, which seems to be for other units")
-            return replace(calibration, valid_range=None)
+def _without_stale_range(calibration: Calibration, values: np.ndarray, stale: bool) -> Calibration:
+    if calibration.valid_range is None:
+        return calibration
+    (low, high), sample = calibration.valid_range, sample_of(ArrayRaster(values))
+    if stale or ((sample < low) | (sample > high)).sum() > np.isfinite(sample).sum() / 2:
+        warn(f"ignored its valid range, {low:g} to {high:g}, which seems to be in other units")
+        return replace(calibration, valid_range=None)
     return calibration
 
 

@@ -171,7 +171,7 @@ def _unwritten(dataset: h5py.Dataset, is_netcdf: bool) -> dict[str, Any]:
     # NetCDF counts its default as missing even if it was told not to fill.
     fills = default_fill(dataset.dtype) if is_netcdf or dataset.dtype.kind == "f" else []
     if not is_netcdf and dataset.ndim > 1 and dataset.fillvalue:
-        fills.append(dataset.fillvalue)
+        fills.insert(0, dataset.fillvalue)
     return {UNWRITTEN: fills}
 
 

@@ -81,7 +81,7 @@ def calibration_of(
             return value
         return value % span if viewed.kind == "u" else (value + span // 2) % span - span // 2
 
-    keys = [key for key in attributes if plain(key) in MISSING]
+    keys = _keys(attributes, MISSING)
     if UNWRITTEN in attributes and key_of(attributes, "fillvalue") is None and viewed == dtype:
         keys.append(UNWRITTEN)
     missing = [n for key in keys for n in numbers_of(attributes[key], key).tolist() if n == n]
@@ -104,7 +104,8 @@ def calibration_of(
 
 
 def _keys(attributes: Attributes, words: Collection[str]) -> list[str]:
-    return [key for key in attributes if plain(key) in words]
+    """In the order of the words, on which the checksums in saved runs depend."""
+    return [key for word in words for key in attributes if plain(key) == word]
 
 
 def _scaling(attributes: Attributes, n_bands: int) -> Calibration:
