@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from omdl_core.data.axes import find_layout, plain
+from omdl_core.data.cf.attributes import text_of
 from omdl_core.data.cf.bands import BandLists, band_lists
 from omdl_core.data.cf.grid import georeference_of
 from omdl_core.data.cf.packing import RANGE, UNWRITTEN, calibration_of, default_fill, stored_type
@@ -65,7 +66,7 @@ def _catalogue(array: Any) -> tuple[Variable, Catalogue]:
     marks = {"crs_wkt", "spatial_ref", "GeoTransform", "grid_mapping_name"}
     mappings = [each.name for each in others if not each.shape and marks & each.attributes.keys()]
     more: dict[str, Any] = {"coordinates": [each.name for each in others]}
-    stated = array.attrs.get("grid_mapping") or array.encoding.get("grid_mapping")
+    stated = text_of(array.attrs.get("grid_mapping", array.encoding.get("grid_mapping")))
     if mapping := stated or next(iter(mappings), None):
         more["grid_mapping"] = mapping
 
@@ -139,7 +140,7 @@ def _unpacking(
 def _without_stale_range(calibration: Calibration, values: np.ndarray, stale: bool) -> Calibration:
     if calibration.valid_range is None:
         return calibration
-    (low, high), sample = calibration.valid_range, sample_of(ArrayRaster(values))
+    (low, high), sample = calibration.valid_range, sample_of(ArrayRaster(values)).astype(float)
     if stale or ((sample < low) | (sample > high)).sum() > np.isfinite(sample).sum() / 2:
         warn(f"ignored its valid range, {low:g} to {high:g}, which seems to be in other units")
         return replace(calibration, valid_range=None)

@@ -163,7 +163,7 @@ def _limits(attributes: Attributes) -> tuple[float, float, bool]:
                 warn(f"ignored its {key}, which has {len(values)} values")
             elif not np.isnan(values[at]):
                 ends[at] = float(values[at])
-                kinds.add("f" if values[at] % 1 > 0 else np.asarray(attributes[key]).dtype.kind)
+                kinds.add("f" if ends[at] % 1 > 0 else np.asarray(attributes[key]).dtype.kind)
     return ends[0], ends[1], "f" in kinds
 
 

@@ -155,7 +155,7 @@ class Catalogue:
         names: list[str] = []
         for key in filter(None, (key_of(variable.attributes, word) for word in words)):
             value = variable.attributes[key]
-            names += list(value) if isinstance(value, list) else (text_of(value) or "").split()
+            names += map(str, value) if isinstance(value, list) else (text_of(value) or "").split()
         return [found for name in names if (found := self.named(name, variable))]
 
     @cached_property
