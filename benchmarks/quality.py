@@ -35,19 +35,14 @@ IDLE_SEEDS = 5
 CUBE = (8, 8, 8)
 # Each case is a sample's shape, L, S and the SNR in dB.
 BLIND: list[tuple[tuple[int, ...], PerMode, PerMode, float]] = [
-    *((CUBE, 16, S, 20) for S in range(2, 8)),
+    *((CUBE, 16, S, 20) for S in (2, 4, 6)),
     ((16, 16, 16), 40, 6, 20),
     ((8, 8), 16, 3, 20),
-    ((16, 12), (24, 20), 3, 20),
     ((6, 6, 6, 6), 12, 3, 20),
-    ((6, 10, 14), (10, 20, 12), (2, 4, 3), 20),
-    (CUBE, 16, 4, np.inf),
     (CUBE, 16, 4, 10),
-    (CUBE, 16, 3, 5),
     (CUBE, 16, 5, 5),
     (CUBE, 16, 3, 0),
     ((12, 12), 20, 3, 10),
-    ((10, 10, 10), 10, 7, 20),
 ]
 
 
@@ -77,8 +72,23 @@ def blind(case: tuple[Any, ...], seeds: range) -> list[str]:
         *(" × ".join(map(str, shape)), str(L), str(S), f"{snr:g}"),
         *(f"{each:.0f} %" for each in (shares[:, 0].min(), *shares.mean(axis=0))),
         f"{ours.mean():.4f}",
-        f"{100 * np.max(ours / true - 1):.1f} %" if np.isfinite(snr) else "",
+        f"{100 * np.max(ours / true - 1):.1f} %",
     ]
+
+
+def missing(S: int, share: float, seeds: range) -> list[str]:
+    """Learning from samples with gaps, and how well the gaps of held-out ones are filled."""
+    found, errors = [], []
+    for seed in seeds:
+        stream = SyntheticStream(CUBE, 16, S, 20, random_state=seed)
+        held_out, rng = stream.held_out(HELD_OUT), np.random.default_rng(seed)
+        X, Y = stream.take(0, SAMPLES).samples, held_out.samples
+        X, Y = (np.where(rng.random(each.shape) < share, np.nan, each) for each in (X, Y))
+        model = OMDL(16, S, FORGETTING).fit(X)
+        found.append(100 * np.mean(angles(model, stream.dictionaries()) < FOUND_WITHIN))
+        errors.append(nrmse(np.where(np.isnan(Y), held_out.clean, np.nan), model.reconstruct(Y)))
+    shares = (f"{each:.0f} %" for each in (100 * share, min(found), np.mean(found)))
+    return [str(S), *shares, f"{np.mean(errors):.3f}"]
 
 
 def known_cores(seed: int) -> float:
@@ -150,6 +160,10 @@ def main(scenes: tuple[Path, ...], n_seeds: int, first_seed: int) -> None:
         "shape | L | S | dB | found, worst seed | found | without renewal | from the truth"
         " | NRMSE | above the truth's, worst seed",
         (blind(case, seeds) for case in BLIND),
+    )
+    print_table(
+        "S | missing | found, worst seed | found | NRMSE in the gaps",
+        (missing(S, share, seeds) for S, share in ((3, 0.3), (4, 0.3), (3, 0.5))),
     )
     back, excess = np.max([switch(seed) for seed in seeds], axis=0)
     print_table(

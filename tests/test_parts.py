@@ -15,6 +15,7 @@ from omdl_app.cli import main
 from omdl_core import (
     OMDL,
     TMOD,
+    Run,
     SensingDesign,
     Settings,
     SyntheticStream,
@@ -60,6 +61,13 @@ class TestACoder:
         model = OMDL(16, 3, coder="mine").fit(stream.take(0, 600).samples)
         assert model.n_renewals_ > 0
         assert np.mean(atom_angles(model.dictionaries_, stream.dictionaries())) < 2
+
+    def test_that_is_registered_again_scores_its_references_again(self):
+        runs = []
+        for first in (0, 2):
+            register("coder", "mine", lambda X, Psis, S, first=first: [[first, first + 1]] * 3)
+            runs.append(Run(Settings(source="synthetic", coder="mine", sensing=False)))
+        assert runs[0].score()["nrmse_true"] != runs[1].score()["nrmse_true"]
 
     def test_may_work_in_place_and_never_sees_a_zero_sample(self):
         def spoiling(sample, dictionaries, sparsity):

@@ -9,6 +9,7 @@ from omdl_core.data.stream import Batch
 from omdl_core.experiments.settings import SEARCH_SETTINGS, picked
 from omdl_core.experiments.snapshot import Snapshot, source_of
 from omdl_core.metrics import are, atom_angles
+from omdl_core.parts import registered
 from omdl_core.tensor import Floats
 from omdl_core.threads import on_one_thread
 from omdl_core.validation import as_choice
@@ -87,7 +88,9 @@ def _held_out_references(snapshot: Snapshot, batch: Batch) -> dict[str, float]:
     if (source := source_of(snapshot)).drifts:
         return _references(snapshot, batch)
     limits = picked(snapshot.settings, ("coder", *SEARCH_SETTINGS))
-    coding = snapshot.sizes.sparsity, *limits.values(), PLAIN.get()
+    # A name that is registered again stands for another coder.
+    part = registered().get(("coder", snapshot.settings.coder))
+    coding = snapshot.sizes.sparsity, *limits.values(), part, PLAIN.get()
     if coding not in source.reference_errors:
         source.reference_errors[coding] = _references(snapshot, batch)
     return source.reference_errors[coding]

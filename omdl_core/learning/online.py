@@ -132,7 +132,8 @@ class OMDL(DictionaryModel):
         y : ignored
             For scikit-learn's sake.
         codes : BlockCodes, optional
-            The samples' true codes, to use in place of the coder's.
+            The samples' true codes, to use in place of the coder's. Renewal skips such samples:
+            to try a coder of your own, `register` it.
 
         Returns
         -------
@@ -153,7 +154,8 @@ class OMDL(DictionaryModel):
         y : ignored
             For scikit-learn's sake.
         codes : BlockCodes, optional
-            The samples' true codes, to use in place of the coder's.
+            The samples' true codes, to use in place of the coder's. Renewal skips such samples:
+            to try a coder of your own, `register` it.
 
         Returns
         -------
