@@ -107,7 +107,8 @@ class Calibration:
             for value in self.missing
         ]
         if self.valid_range is not None:
-            masks += [stored < self.valid_range[0], stored > self.valid_range[1]]
+            with np.errstate(over="ignore"):  # An end may lie beyond the stored type.
+                masks += [stored < self.valid_range[0], stored > self.valid_range[1]]
         for mask in masks[1:]:
             masks[0] |= mask
         return masks[0] if masks else None

@@ -175,14 +175,11 @@ def no_imagecodecs(monkeypatch):
         ("f4", {"compression": "zlib", "predictor": True}),
         ("f8", {"compression": "zstd"}),
         ("u2", {"compression": "packbits"}),
-        ("u2", {"bitspersample": 12}),
         ("u1", {"compression": "jpeg"}),
     ],
 )
 def test_usual_compressions_need_no_extra(dtype, options, layout, tmp_path):
     stored = np.random.default_rng(0).integers(1, 200, (6, 21, 18)).astype(dtype)
-    if "bitspersample" in options:
-        layout = layout | {"byteorder": "<"}
     imwrite(path := tmp_path / "a.tif", stored, **options, **layout)
     expected = imread(path).transpose(1, 2, 0)
     np.testing.assert_allclose(open_cube(path, axes="byx"), expected, atol=dtype == "u1")
@@ -193,3 +190,10 @@ def test_a_rare_compression_names_the_extra(tmp_path):
     imwrite(tmp_path / "a.tif", np.ones((6, 32, 32), "u2"), compression="jpeg2000")
     with pytest.raises(ValueError, match=r"JPEG2000: .*omdl\[codecs\]"):
         open_cube(tmp_path / "a.tif")
+
+
+@pytest.mark.usefixtures("no_imagecodecs")
+def test_pages_of_twelve_bits_need_no_extra(save_with_gdal, values):
+    for n in range(6):
+        path = save_with_gdal(values[:, :, n : n + 1], nbits=12, append_subdataset=n > 0)
+    np.testing.assert_array_equal(open_cube(path), values)

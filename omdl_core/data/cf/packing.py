@@ -194,7 +194,9 @@ def _packed(limits: tuple[float, float], calibration: Calibration) -> tuple[floa
     gain = np.ones(1) if calibration.gain is None else calibration.gain
     offset = np.zeros(1) if calibration.offset is None else calibration.offset
     ends = (np.array(limits)[:, None] * calibration.divisor - offset) / gain
-    slack = 1e-6 * float((np.abs(offset / gain) + np.abs(ends[np.isfinite(ends)]).max()).max())
+    slack = 1e-6 * float(
+        (np.abs(offset / gain) + np.abs(ends[np.isfinite(ends)]).max(initial=0)).max()
+    )
     return float(ends.min()) - min(slack, 0.5), float(ends.max()) + min(slack, 0.5)
 
 
