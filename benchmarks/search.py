@@ -11,7 +11,7 @@ import numpy as np
 from omdl_core import Settings, tune
 from omdl_core.experiments.settings import describe, picked
 from omdl_core.experiments.tuning.measure import SearchRun
-from omdl_core.experiments.tuning.plan import CONFIRMING_SEEDS, SearchPlan
+from omdl_core.experiments.tuning.plan import SearchPlan
 from omdl_core.experiments.tuning.sampler import Sampler
 from omdl_core.threads import use_one_thread
 
@@ -19,7 +19,8 @@ NOISY = Settings(scene_snr=10, init="dct", sensing=False)
 DRIFTING = Settings(source="synthetic", sparsity=3, drift="gradual", drift_samples=1000)
 VARY = ["forgetting", "sparsity", "n_atoms"]
 
-SAMPLES = 400
+# This budget, with the runs that confirm the winner, takes about a fifth of the grid's time.
+SAMPLES, RUNS = 400, 40
 GRID = [
     NOISY.replace(forgetting=forgetting, sparsity=(S, S, S3), n_atoms=(L, L, L3))
     for forgetting, S, S3, L, L3 in product(
@@ -51,10 +52,9 @@ def rivals(seeds: int) -> None:
     print(f"The grid has {len(GRID)} runs, takes {grid_seconds:.0f} s, and reaches {best:.4f}.\n")
     print("| Seed | CPU, of the grid's | `tune`, above the grid | Random, above the grid |")
     print("| --- | --- | --- | --- |")
-    runs = len(GRID) // 5 - 2 * CONFIRMING_SEEDS
     for seed in range(0, 10 * seeds, 10):
         start, began = START.replace(seed=seed), process_time()
-        found = tune(start, RANGES, samples=SAMPLES, runs=runs, jobs=1)
+        found = tune(start, RANGES, samples=SAMPLES, runs=RUNS, jobs=1)
         seconds = process_time() - began
         own = SearchPlan(start, RANGES, samples=SAMPLES)
         drawn = _ranked(own, _random_settings(own, process_time() + seconds))[0]

@@ -3,6 +3,8 @@
 import ast
 import json
 import os
+import re
+import runpy
 from pathlib import Path
 
 import nbformat
@@ -47,6 +49,8 @@ def is_solution(cell):
 
 
 def tensors(nb):
+    assert round(nb.constant_error, 3) == 0.167
+    assert np.allclose(nb.approximate(nb.patch, 1), nb.patch.mean())
     assert np.allclose(nb.approximate(nb.patch, 24), nb.patch)
     assert np.allclose(nb.codes.reconstruct([nb.dct, nb.dct])[0], nb.sample)
     assert np.allclose(nb.big @ nb.weights.ravel(), nb.multiply(nb.weights, nb.small).ravel())
@@ -71,7 +75,12 @@ def sparse_coding(nb):
 
 def online_learning(nb):
     assert nb.angles["printed"][-1] > 40
-    assert max(nb.angles["diagonal"][-1], nb.angles["conjugate"][-1]) < 2
+    assert max(nb.angles[step][-1] for step in ("diagonal", "conjugate", "gradient")) < 2
+    assert nb.descend(nb.gradient, 0.1)[-1] < 1e-6
+    assert nb.descend(nb.conjugate, 0.9)[-1] < 0.1 < 2 < nb.descend(nb.gradient, 0.9)[-1]
+    other = omdl_core.SyntheticStream((4, 6), (5, 7), 2, snr=np.inf)
+    kept = nb.learn(other.take(0, 5), nb.printed, start=other.dictionaries())[0]
+    assert all(map(np.allclose, kept, other.dictionaries()))
     assert max(nb.difference, nb.twin_difference) < 1e-9
 
     ends = [1000, 2000]
@@ -92,6 +101,9 @@ def compressed_sensing(nb):
     assert nb.together.iloc[0].min() > 0.5
     late = nb.together.iloc[-10:]
     assert (late["designed Φ"] < late["random Φ"]).all()
+
+
+def schemes_and_decoders(nb):
     automatic = [nb.designed(target).report(nb.dictionaries).sigma for target in nb.SCHEMES]
     assert automatic == [1, 0, 0, 0, 0]
 
@@ -146,14 +158,25 @@ def restoration(nb):
     assert nb.psnr(nb.clean, nb.filled) > 45
 
 
+def exploring(nb):
+    assert nb.found.best.forgetting < 0.95
+    assert nb.found.gain.low > 0.1
+    assert len(nb.found.table) > 20
+    assert max(nb.found.importances, key=nb.found.importances.get) != "init"
+    means = nb.schemes.groupby("target")[["nrmse", "recovery"]].mean()
+    assert (means["nrmse"].nunique(), means["recovery"].idxmax()) == (1, "random")
+
+
 CLAIMS = {
     "1-tensors": tensors,
     "2-sparse-coding": sparse_coding,
     "3-online-learning": online_learning,
-    "4-compressed-sensing": compressed_sensing,
+    "4a-compressed-sensing": compressed_sensing,
+    "4b-schemes-and-decoders": schemes_and_decoders,
     "5-real-scenes": real_scenes,
     "6-retesting-the-paper": retesting_the_paper,
     "7-restoration": restoration,
+    "8-exploring": exploring,
 }
 
 
@@ -182,6 +205,23 @@ def test_each_solution_checks_itself(name):
     assert len(solutions) >= 3
     for solution in solutions:
         assert any(isinstance(node, ast.Assert) for node in ast.walk(ast.parse(solution)))
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_the_students_form_lacks_the_answers_and_nothing_else(name):
+    whole = nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)
+    form = runpy.run_path(str(FOLDER / "for_students.py"))["student_form"](whole)
+    nbformat.validate(form)
+    assert re.search(r"allow about \d+ minutes", form.cells[0].source)
+    for ours, theirs in zip(whole.cells, form.cells, strict=True):
+        if is_solution(ours):
+            assert (theirs.source, theirs.metadata) == ("", {})
+        elif "<details>" in ours.source:
+            question, answer = ours.source.split("<details>")
+            assert question.strip().splitlines()[-1] in theirs.source
+            assert not any(line in theirs.source for line in answer.splitlines() if line)
+        else:
+            assert theirs == ours
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)

@@ -62,7 +62,7 @@ class SearchPlots:
         self._runs.selected.on_change("indices", self._picked)
 
         self._parallel, self._costs = self._parallel_figure(), self._cost_figure()
-        self._matters = new_figure("share of the spread in the scores", height=HEIGHT)
+        self._matters = new_figure("share in ranking the runs", height=HEIGHT)
         self._matters.yaxis.ticker, self._matters.ygrid.visible = models.FixedTicker(), False
         bars = models.HBar(y="y", right="share", height=0.6, fill_color=BLUE, line_color=None)
         add_glyph(self._matters, self._bars, bars)

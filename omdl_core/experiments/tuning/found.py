@@ -72,7 +72,7 @@ class Found:
 
     @cached_property
     def importances(self) -> dict[str, float]:
-        """Each of the study's parameters, with its share of the spread in the scores."""
+        """Each of the study's parameters, with its share in ranking the runs."""
         return importances(self.plan, self.rows)
 
     @property

@@ -22,11 +22,11 @@ from omdl_core.experiments.sweeps.judging import score_for
 from omdl_core.experiments.sweeps.plan import Outcome, part_digests, task_id
 from omdl_core.experiments.sweeps.resuming import VERSION, Cells, Row, score_cells, whole_cell
 from omdl_core.experiments.sweeps.scenes import PortableScene, scene_settings
+from omdl_core.experiments.tuning.held_out import Stripes
 from omdl_core.experiments.tuning.measure import (
     MeasureSearchRun,
     SearchRun,
     early,
-    held_out_parts,
     loss_of,
 )
 from omdl_core.experiments.tuning.space import Space, varied_names
@@ -71,8 +71,8 @@ class SearchPlan:
         sizes = resolve_sizes(settings, self.input)
         self.start = self._starting_point(sizes, held_out)
         self.space = Space(self.start, self.varied, self.input, self.samples)
-        parts = held_out_parts(self.input, sizes.shape) if isinstance(self.input, Cube) else None
-        self.measure = MeasureSearchRun(scene, self.score, parts)
+        stripes = Stripes(self.input, sizes.shape) if isinstance(self.input, Cube) else None
+        self.measure = MeasureSearchRun(scene, self.score, stripes)
         self.checks = [at for share in CHECKS if (at := int(share * samples)) >= EARLIEST_CHECK]
         self.score_names = (self.score, *(early(self.score, at) for at in self.checks), "seconds")
         self.columns = (
@@ -167,4 +167,7 @@ class SearchPlan:
             # A planted truth would follow the learner's sizes, and so change the data.
             truth = {"true_atoms": sizes.true_atoms, "true_sparsity": sizes.true_sparsity}
             start = start.replace(**{name: shortest(each) for name, each in truth.items()})
-        return start
+        automatic = [
+            name for name in self.varied.keys() & vars(sizes) if getattr(start, name) is None
+        ]
+        return start.replace(**{name: shortest(getattr(sizes, name)) for name in automatic})

@@ -67,17 +67,17 @@ class Sampler:
 
 
 def importances(plan: SearchPlan, rows: Iterable[Row]) -> dict[str, float]:
-    """Each axis's share of the spread in the scores, by functional ANOVA. Too few give none.
+    """Each axis's share in the order of the runs, by functional ANOVA. Too few runs give none.
 
-    A pruned run counts with its last score: without the bad runs, nothing would seem to matter.
+    Ranks keep one very bad run from deciding it. A pruned run counts, with its last score: without
+    the bad runs, nothing would seem to matter.
     """
-    told = [
-        row | {"state": "complete", plan.score: plan.curve(row)[row["samples"]]}
-        for row in rows
-        if not row["trial"] and not row["error"]
-    ]
-    if len(told) < BLIND_RUNS or len({row[plan.score] for row in told}) < 2:
+    runs = [row for row in rows if not row["trial"] and not row["error"]]
+    ranks = np.unique([plan.curve(row)[row["samples"]] for row in runs], return_inverse=True)[1]
+    if len(runs) < 2 * len(plan.space.axes) + 2 or not ranks.any():
         return {}
+    pairs = zip(runs, ranks.tolist(), strict=True)
+    told = [row | {"state": "complete", plan.score: float(rank)} for row, rank in pairs]
     evaluator = optuna.importance.FanovaImportanceEvaluator(n_trees=8, max_depth=5, seed=0)
     shares = optuna.importance.get_param_importances(Sampler(plan, told).study, evaluator=evaluator)
     return {name: float(share) for name, share in shares.items()}

@@ -114,7 +114,8 @@ class Search:
             raise ValueError(f"no run of this search is possible: {self._refusal}")
         self.stage, leader = "repeating the leaders", ranked[0]
         if len(finalists := ranked[: plan.n_finalists]) > 1:
-            for row, trial in product(finalists, range(1, REPEATS + 1)):
+            # Seed by seed, since a worker keeps its last seed's scene and patches.
+            for trial, row in product(range(1, REPEATS + 1), finalists):
                 if (row["run"], trial) not in self._rows:
                     self._submit(plan.task(row["run"], row_settings(row), trial))
             yield from self._finish()
@@ -125,7 +126,7 @@ class Search:
             plan.confirming_tasks(each) * (settings != plan.start)
             for each in (plan.start, settings)
         ]
-        for task in chain(*pair):
+        for task in chain(*zip(*pair, strict=True)):
             self._submit(task)
         yield from self._finish()
         scores = ([self._confirmed[task.settings] for task in tasks] for tasks in pair)

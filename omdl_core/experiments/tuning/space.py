@@ -149,8 +149,16 @@ class _PerMode:
         if len(shape) == 3 and all(each[0] == each[1] for each in (low, high)):
             names = ("space", "bands") if scene else ("modes 1 and 2", "mode 3")
             self._groups = dict(zip(names, ([0, 1], [2]), strict=True))
+        # On a log scale from 1, a third of all draws would be 1.
         self.axes = [
-            Axis(f"{name}_{text}".replace(" ", "_"), name, low[n], high[n], log=True, modes=text)
+            Axis(
+                f"{name}_{text}".replace(" ", "_"),
+                name,
+                low[n],
+                high[n],
+                log=low[n] > 1,
+                modes=text,
+            )
             for text, (n, *_) in self._groups.items()
         ]
 
