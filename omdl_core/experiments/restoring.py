@@ -14,7 +14,7 @@ from omdl_core.data.cube import Cube, checksum, cube_like
 from omdl_core.experiments.workers import job_count, run_tasks
 from omdl_core.experiments.workers.tasks import NoResult
 from omdl_core.io.opening import origin_of
-from omdl_core.io.saving import check_cube_output, cube_files, cube_writer
+from omdl_core.io.saving import check_cube_output, cube_files, cube_writer, narrowed
 from omdl_core.restoration.model import Model, Progress, part_of, unwatched
 from omdl_core.restoration.noise import as_noise
 from omdl_core.restoration.scene import survey_layout
@@ -89,7 +89,7 @@ def write_restoration(
         for top, strip in join(tiles, stack.enter_context(closing(windows())), cube.shape):
             writers[0](strip)
             if residual is not None:
-                writers[1](cube[top : top + len(strip)].astype(np.float32) - strip)
+                writers[1](cube[top : top + len(strip)].astype(strip.dtype) - strip)
     return report
 
 
@@ -113,4 +113,4 @@ class _TileWork:
             raise ValueError("a worker's copy of the file differs from this one")
         restored = self._restorer(self._cube, tile)
         # The files hold no more than this, and it halves what must be sent.
-        return restored._replace(values=restored.values.astype(np.float32))
+        return restored._replace(values=narrowed(restored.values))

@@ -24,7 +24,7 @@ from omdl_core.tensor import Floats, Mask
 PathLike = str | os.PathLike[str]
 Strips = Iterable[tuple[int, Floats]]
 
-SMALLEST = float(np.finfo(np.float32).smallest_normal)
+SMALLEST, LARGEST = float(np.finfo(np.float32).smallest_normal), float(np.finfo(np.float32).max)
 # What GDAL puts in a side file by itself, when a viewer asks for statistics.
 COPIED_ITEMS = re.compile(r"STATISTICS_\w+|Band_\d+|wavelength(_units)?|AREA_OR_POINT")
 
@@ -218,6 +218,14 @@ def _is_derived(side_file: Path) -> bool:
         ],
     ]
     return not any(added)
+
+
+def narrowed(values: Floats) -> np.ndarray:
+    """As float32, which is what will be written, unless the writer would have cause to object."""
+    peaks = np.fmax.reduce(np.abs(values), axis=(0, 1))
+    peaks = peaks[peaks > 0]
+    fits = peaks.size and peaks.min() >= SMALLEST and peaks.max() <= LARGEST
+    return values.astype(np.float32) if fits else values
 
 
 def _as_float32(strip: Floats, shape: tuple[int, int, int], first_row: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from rasterio.crs import CRS
 from spectral.io import envi
 
 from omdl_core.data.cube import Cube, cube_like
+from omdl_core.experiments.restoring import write_restoration
 from omdl_core.io.opening import open_cube
 from omdl_core.io.report import details
 from omdl_core.io.saving import check_cube_output, save_cube, write_cube
@@ -284,3 +285,12 @@ def test_a_tiff_whose_name_is_not_utf_8_says_so(values, tmp_path):
     save_cube(Cube(values), tmp_path / "a.tif")[0].rename(odd)
     with pytest.raises(ValueError, match="is not valid UTF-8"):
         open_cube(odd)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("scale", "cause"), [(1e-50, "too small"), (1e50, "too large")])
+def test_a_restoration_beyond_float32_is_refused(scale, cause, tmp_path):
+    cube = Cube(np.random.default_rng(0).random((12, 12, 6)) * scale)
+    with pytest.raises(ValueError, match=f"{cause} for float32"):
+        write_restoration(cube, tmp_path / "out.hdr", jobs=1)
+    assert list(tmp_path.iterdir()) == []
