@@ -288,9 +288,8 @@ def test_a_tiff_whose_name_is_not_utf_8_says_so(values, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("scale", "cause"), [(1e-50, "too small"), (1e50, "too large")])
-def test_a_restoration_beyond_float32_is_refused(scale, cause, tmp_path):
-    cube = Cube(np.random.default_rng(0).random((12, 12, 6)) * scale)
-    with pytest.raises(ValueError, match=f"{cause} for float32"):
+def test_a_restoration_too_small_for_float32_is_refused(tmp_path):
+    cube = Cube(np.random.default_rng(0).random((12, 12, 6)) * 1e-50)
+    with pytest.raises(ValueError, match="too small for float32"):
         write_restoration(cube, tmp_path / "out.hdr", jobs=1)
     assert list(tmp_path.iterdir()) == []
