@@ -1,86 +1,106 @@
-"""The dashboard: one session, its controls and its views, and the clock that joins them."""
+"""The dashboard: one session, its controls and its views, and the tick that joins them."""
 
 import math
 import time
+from collections.abc import Callable, Hashable
+from functools import cached_property
 from importlib import import_module
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
-from omdl_app.state.frames import Drawing, Frame, together
+# A browser cannot be told of a new kind of component once it has the page, so all must exist first.
+import omdl_app.plots.lines
+import omdl_app.plots.picture
+import omdl_app.views.learning
+import omdl_app.widgets.ranking
+import omdl_app.widgets.swipe  # noqa: F401
 from omdl_app.state.links import FIRST_VIEW, shorten
 from omdl_app.state.session import Session
-from omdl_app.views import VIEWS, view_class
+from omdl_app.timeline.feed import Feed, Need, Shown
+from omdl_app.timeline.pacing import Metronome, upcoming
+from omdl_app.views import VIEWS
 from omdl_app.views.view import View
-from omdl_app.widgets.browser import FrameEcho, MenuKeys
+from omdl_app.views.what_if import WhatIf
+from omdl_app.widgets.browser import MenuKeys
 from omdl_app.widgets.layout import column, row
 from omdl_app.widgets.lesson_bar import LessonBar
+from omdl_app.widgets.part import Part
 from omdl_app.widgets.sidebar import sidebar
 from omdl_app.widgets.transport import Transport
 
-TICK_MILLISECONDS = 20
-ROUTINE_SECONDS = 0.1
-# More frames than this allows would only take the processor from the learner.
-FRAME_SECONDS = 0.05
-# A view shows after this long even with no frame, as when the learner is being compiled.
-FIRST_FRAME_SECONDS = 4.0
+# The longest between two ticks, for jobs that report their progress.
+ROUTINE_SECONDS = 0.2
+# A view shows after this long even with nothing to draw, as when the learner is being compiled.
+FIRST_FRAME_SECONDS = 2.0
 PRIMARY = "#14639e"
 # Each view's title, by the name that it has in a link.
 TITLES = {title.lower().replace(" ", "-"): title for title in VIEWS}
 
-# The controls stand beside the view. On a phone they stand beneath it, and scroll by themselves,
-# so that a slider and the picture that it changes are on the screen together.
-_BODY = "@media (width < 700px) { :host { flex-direction: column-reverse; } }"
-_SIDE = """
-:host { flex: 0 0 280px; overflow: hidden auto; height: 100%; border-right: 1px solid #8884; }
-@media (width < 700px) {
-  :host { flex-basis: 190px; height: auto; border: 0; box-shadow: 0 -2px 6px #0006; z-index: 1; }
-}
+# The controls stand beside the view. On an upright phone they stand beneath it, and scroll by
+# themselves, so that a slider and the picture that it changes are on the screen together.
+_UPRIGHT = "(width < 700px) and (height >= 480px)"
+_BODY = f"@media {_UPRIGHT} {{ :host {{ flex-direction: column-reverse; }} }}"
+_SIDE = f"""
+:host {{ flex: 0 0 min(280px, 38vw); overflow: hidden auto; height: 100%; }}
+:host {{ border-right: 1px solid #8884; }}
+@media {_UPRIGHT} {{
+  :host {{ flex-basis: 190px; height: auto; border: 0; box-shadow: 0 -2px 6px #0006; z-index: 1; }}
+}}
 """
 _MAIN = ":host { flex: 1 1 0; min-width: 0; min-height: 0; max-height: 100%; overflow: auto; }"
+_TABS = {
+    "& .MuiTab-root": {
+        "textTransform": "none",
+        "minHeight": "32px",
+        "minWidth": 0,
+        "px": "9px",
+        "py": 0,
+    },
+    "& .MuiTabs-root, &": {"minHeight": "32px"},
+    # Where they do not fit they wrap, since a row that scrolls gives no sign of what it hides.
+    "& .MuiTabs-list": {"flexWrap": "wrap"},
+    "& .MuiTabs-indicator": {"display": "none"},
+    "& .Mui-selected": {"boxShadow": "inset 0 -2px currentColor"},
+}
 
 
 class Dashboard:
-    """Call `open_view` once, then `tick` many times a second. ``height`` is a length of CSS."""
+    """Call `tick` when it says, and soon after any call of ``wake``, which any thread may make.
+
+    ``height`` is a length of CSS.
+    """
 
     _visible: View
 
-    def __init__(self, session: Session, height: str = "auto") -> None:
-        self.session = session
-        self.transport, self._lessons = Transport(session), LessonBar(session)
-        self._echo = FrameEcho(session.engine.want_frame, sizing_mode="stretch_width", margin=0)
-        self._routine_at, self._frame_at, self._show_at = 0.0, 0.0, math.inf
-        self._views: dict[str, View] = {}
-        self._holder = column()
+    def __init__(self, session: Session, wake: Callable[[], object], height: str = "auto") -> None:
+        self.session, self._wake, self._touched = session, wake, True
+        self._feed, self._metronome = Feed(session.service, wake), Metronome()
+        session.touch = self._touch
+        session.on_close.append(self._feed.close)
+        self.transport = Transport(session, self._feed, wake, self._share)
+        self._lessons, self.what_if = LessonBar(session), WhatIf(session)
+        self.views: dict[str, View] = {}
+        self._holder, self._show_at = column(), math.inf
         self._tabs = pmui.TabMenu(
             items=list(VIEWS),
             active=self._wanted_tab(),
-            variant="scrollable",
             margin=0,
             styles={"max-width": "100%"},
-            sx={
-                "& .MuiTab-root": {
-                    "textTransform": "none",
-                    "minHeight": "32px",
-                    "minWidth": 0,
-                    "px": "10px",
-                    "py": 0,
-                },
-                "& .MuiTabs-root, &": {"minHeight": "32px"},
-            },
+            sx=_TABS,
         )
         self._tabs.param.watch(self._tab_chosen, "active")
-        session.param.watch(lambda _: self.open_view(), "view")
+        session.param.watch(lambda _: self._open_view(), "view")
         main = column(
-            self._echo,
             self._lessons.layout,
-            self.transport.lines,
+            self.transport.layout,
             row(self._tabs, self.transport.summary, align="center", margin=(0, 4)),
             self._holder,
             margin=(4, 2),
         )
-        side = sidebar(session, lambda: self._part("OpenCube"), lambda: self._part("Downloads"))
+        plots = self.what_if.plots
+        side = sidebar(session, plots, lambda: self.files.opening, lambda: self.files.saving)
         self.body = row(
             column(side, css=_SIDE),
             column(main, css=_MAIN),
@@ -89,48 +109,98 @@ class Dashboard:
             styles={"height": height},
             css=_BODY,
         )
+        self._open_view()
 
-    def tick(self) -> None:
-        # Most ticks have nothing to do, and with many tabs open they would starve the runs.
-        session, now, caught_up = self.session, time.monotonic(), self._echo.caught_up
-        # While playing, the next frame is prepared as the browser paints the last.
-        if caught_up or session.playing:
-            session.engine.want_frame()
-        ready = not session.playing or (caught_up and now > self._frame_at)
-        if not (ready and session.engine.has_news) and now < self._routine_at:
-            return
-        self._routine_at = now + ROUTINE_SECONDS
+    @cached_property
+    def files(self) -> Any:
+        """The sidebar's two folded panels. Their module is slow to import."""
+        module = import_module("omdl_app.views.files")
+        return module.Files(self.session, lambda: self._visible.layout)
+
+    def tick(self) -> float:
+        """Move the playhead if it is time, and draw what has come. Returns the seconds to wait."""
+        session, feed = self.session, self._feed
         with pn.io.hold():
-            if drawn := session.poll(draw=ready):
-                self._frame_at = now + FRAME_SECONDS
-            # Panel can leave a message unsent until the next one, so even an idle page sends one.
-            if drawn or self._echo.overdue:
-                self._echo.send()
-            self.transport.show_progress()
-            self._visible.tick()
-            if now > self._show_at:
-                self._show(self._visible)
+            session.jobs.poll()
+            touched, settings = self._touched, session.settings
+            parts = self.transport, self._lessons, self._visible
+            needs = self._needs(*parts)
+            if self._advance(needs):
+                needs = self._needs(*parts)
+            touched, self._touched = touched or session.settings is not settings, False
+            session.settled = feed.is_settled(needs, session.timeline, session.at)
+            needs |= self._needs(self.what_if)
+            changed = feed.update(needs, session.timeline, session.at, self._ahead())
+            for part in (*parts, self.what_if):
+                self._draw(part, needs, changed, touched)
+                part.tick()
+            self._reveal(needs)
+        wait = max(self._metronome.wait, self.transport.time.wait) if self._ahead() else 0
+        return min(wait or ROUTINE_SECONDS, ROUTINE_SECONDS)
 
-    def open_view(self) -> None:
-        """Build the active tab's view, if this is its first use, and let the run draw for it."""
+    def _touch(self) -> None:
+        self._touched = True
+        self._wake()
+
+    def _needs(self, *parts: Part) -> dict[Hashable, Need]:
+        return {(part, name): need for part in parts for name, need in part.needs().items()}
+
+    def _ahead(self) -> list[int]:
+        session = self.session
+        moving = session.playing and not session.held
+        return upcoming(session.timeline, session.at, session.pace) if moving else []
+
+    def _advance(self, needs: dict[Hashable, Need]) -> bool:
+        session = self.session
+        if not (ahead := self._ahead()):
+            self._metronome.restart()
+            return False
+        due = not (self._metronome.wait or self.transport.time.wait)
+        frames = (self._feed.has_frame(needs, session.timeline, n) for n in (session.at, ahead[0]))
+        if moving := due and all(frames):
+            self._metronome.beat(ahead[0] - session.at, session.pace)
+            session.advance(ahead[0])
+        return moving
+
+    def _draw(self, part: Part, needs: dict[Any, Need], changed: set[Any], touched: bool) -> None:
+        fresh = {
+            name
+            for owner, name in (needs.keys() | changed if touched else changed)
+            if owner is part
+        }
+        if fresh or touched:
+            results: dict[Any, Any] = self._feed.results
+            shown = Shown({name: it for (owner, name), it in results.items() if owner is part})
+            shown.fresh = fresh
+            part.draw(shown)
+
+    def _open_view(self) -> None:
+        """Build the active tab's view, if this is its first use."""
         self._tabs.active = tab = self._wanted_tab()
         title = list(VIEWS)[tab]
-        if title not in self._views:
-            self._views[title] = view_class(title)(self.session)
-        elif self._visible is self._views[title]:
-            return
-        self._visible, self.session.prepare = self._views[title], self._prepare
-        early = self._visible.opens_at_once and self.session.frame is None
-        self._show_at = time.monotonic() + (0 if early else FIRST_FRAME_SECONDS)
-        if self._visible.layout in self._holder.objects:
-            self._show(self._visible)
-        self.session.engine.refresh()
-        self.session.engine.want_frame()
+        if title not in self.views:
+            module, name = VIEWS[title].split(".")
+            self.views[title] = getattr(import_module(f"omdl_app.views.{module}"), name)(
+                self.session
+            )
+        self._visible = view = self.views[title]
+        at_once = view.opens_at_once or view.layout in self._holder.objects
+        self._show_at = time.monotonic() + (0 if at_once else FIRST_FRAME_SECONDS)
+        if not self._holder.objects:
+            self._reveal({})
 
-    def _prepare(self, frame: Frame) -> Drawing:
+    def _reveal(self, needs: dict[Any, Need]) -> None:
+        """A new view waits for its first frame. It is then drawn once, and no widget of it changes
+        while the browser is setting it up, which would lose the change."""
         view = self._visible
-        parts = (view, self.transport, self._lessons)
-        return together([*(part.prepare(frame) for part in parts), lambda: self._show(view)])
+        ours = [key for key, need in needs.items() if key[0] is view and need.at is None]
+        drawn = bool(needs) and all(key in self._feed.results for key in ours)
+        if self._show_at < math.inf and (drawn or time.monotonic() >= self._show_at):
+            self._show_at = math.inf
+            for each in self.views.values():
+                each.layout.visible = each is view
+            if view.layout not in self._holder.objects:
+                self._holder.append(view.layout)
 
     def _wanted_tab(self) -> int:
         session = self.session
@@ -144,17 +214,5 @@ class Dashboard:
     def _tab_chosen(self, *_: object) -> None:
         self.session.view = list(TITLES)[self._tabs.active or 0]
 
-    def _part(self, name: str) -> Any:
-        """One of the sidebar's folded parts. Their module is slow to import."""
-        return getattr(import_module("omdl_app.views.files"), name)(self.session).layout
-
-    def _show(self, view: View) -> None:
-        """A new view waits for its first frame. It is then drawn once, and no widget of it changes
-        while the browser is setting it up, which would lose the change."""
-        if view is not self._visible or self._show_at == math.inf:
-            return
-        self._show_at = math.inf
-        for each in self._views.values():
-            each.layout.visible = each is view
-        if view.layout not in self._holder.objects:
-            self._holder.append(view.layout)
+    def _share(self) -> None:
+        import_module("omdl_app.replay.sharing").share(self.session, self.transport.saver.offer)

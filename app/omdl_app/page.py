@@ -1,7 +1,9 @@
 """The dashboard as a served page, tied to its URL and to the life of its browser tab."""
 
+import asyncio
 import math
 import time
+from collections.abc import Sequence
 
 import panel as pn
 import panel_material_ui as pmui
@@ -9,23 +11,26 @@ from bokeh.document import Document
 from bokeh.themes import Theme
 from panel.io.state import set_curdoc
 
-from omdl_app.board import PRIMARY, TICK_MILLISECONDS, Dashboard
-from omdl_app.state.memory import release_soon, share_one_heap
+from omdl_app.board import PRIMARY, Dashboard
+from omdl_app.lessons.lesson import Lesson
+from omdl_app.state.links import write_link
 from omdl_app.state.session import Session
 from omdl_app.state.sources import OpenFile
-from omdl_app.widgets.browser import AddressBar
+from omdl_app.widgets.browser import COOKIE, AddressBar, Connection
 from omdl_app.widgets.internals import PlotText, never_busy
 from omdl_app.widgets.layout import column
 
-SCRIPTS_MILLISECONDS = 400
-ABANDONED_SECONDS, CHECK_MILLISECONDS = 2.0, 500
+ABANDONED_SECONDS = 2.0
+# Browsers limit how often the address may change, and a moving playhead would change it always.
+ADDRESS_SECONDS = 0.5
 OWN_STYLE = ("Axis", "ColorBar", "Grid", "Plot", "Title")
 THEME = {
     "light": {"palette": {"primary": {"main": PRIMARY}}},
     "dark": {"palette": {"primary": {"main": "#6db8ee"}}},
 }
 _LOOK = {
-    "--header": {"xs": "78px", "sm": "50px"},
+    "--header": "50px",
+    "@media (width < 700px)": {"--header": "74px", "& .title": {"display": "none"}},
     "& .MuiToolbar-root": {"minHeight": "var(--header)", "px": "12px", "m": 0},
     "& .MuiToolbar-root > .MuiBox-root:has(> .title), & .title": {"fontSize": "22px"},
     # The dark theme's primary colour is too pale to stand behind the white controls.
@@ -33,72 +38,101 @@ _LOOK = {
 }
 
 
-def page(served: OpenFile | None = None) -> pmui.Page:
-    """The page for one browser tab, on the settings in its URL."""
-    share_one_heap()
+def page(served: OpenFile | None = None, lessons: Sequence[Lesson] = ()) -> pmui.Page:
+    """The page for one browser tab, at the place in its URL."""
     arguments = pn.state.session_args or {}
     query = {name: values[-1].decode(errors="replace") for name, values in arguments.items()}
-    session = Session(served=served, query=query)
-    board = Dashboard(session, height="calc(100dvh - var(--header))")
+    token = pn.state.cookies.get(COOKIE, "")
+    session = Session(served=served, query=query, token=token, lessons=lessons)
     document = pn.state.curdoc or Document()
-    plot_text, address = PlotText(margin=0), AddressBar(session.open_link)
-    linked: object = None
-
-    def tick() -> None:
-        nonlocal linked
-        if session.closed.is_set():
-            return
-        with set_curdoc(document):
-            board.tick()
-            # Here and not at each change, so that one click is one step for Back.
-            place = (session.settings, session.lesson, session.view, plot_text.dark, address.moves)
-            if place != linked:
-                linked = place
-                address.write(session.link + "&theme=dark" * plot_text.dark)
-
-    def open_view() -> None:
-        with set_curdoc(document):
-            board.open_view()
-
-    def start() -> None:
-        open_view()
-        # Panel's own periodic callback spends more on its busy flag than a tick takes.
-        document.add_periodic_callback(tick, TICK_MILLISECONDS)
-
-    pn.state.onload(start)
-    # The plots are built while the browser runs its scripts. Any sooner would delay sending them.
-    document.add_timeout_callback(open_view, SCRIPTS_MILLISECONDS)
+    tab = _Tab(session, document)
+    pn.state.onload(tab.start)
+    pn.state.on_session_destroyed(lambda _: session.close())
     # Naming these tells the Material page to leave them alone. It would restyle each one in
     # the browser, and send every change back to the server.
     document.theme = Theme(json={"attrs": {name: {} for name in OWN_STYLE}})
-    _close_when_abandoned(document, session)
-    session.on_close.append(release_soon)
-    pn.state.on_session_destroyed(lambda _: session.close())
+    connection = Connection(token=session.belongings.token, sizing_mode="stretch_width", margin=0)
     layout = pmui.Page(
         title="omdl",
-        header=[board.transport.bar],
-        main=[column(plot_text, address, board.body)],
+        header=[tab.board.transport.bar],
+        main=[column(tab.plot_text, tab.address, connection, tab.board.body)],
         busy_indicator=None,
         theme_config=THEME,
         sx=_LOOK,
     )
-    plot_text.dark = layout.param.dark_theme
+    tab.plot_text.dark = layout.param.dark_theme
     never_busy(layout)
     return layout
 
 
-def _close_when_abandoned(document: Document, session: Session) -> None:
-    """Bokeh keeps a closed tab for as long as it waits for a new one, and its work would go on."""
-    connected_at = math.inf
+class _Tab:
+    """Ticks the dashboard on the server's event loop, and keeps the address bar up with it."""
 
-    def check() -> None:
-        nonlocal connected_at
-        if (served := getattr(document.session_context, "session", None)) is None:
+    def __init__(self, session: Session, document: Document) -> None:
+        self._session, self._document = session, document
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._woken, self._connected_at, self._written_at = False, math.inf, 0.0
+        self.board = Dashboard(session, self._wake, height="calc(100dvh - var(--header))")
+        self.plot_text, self.address = PlotText(margin=0), AddressBar(self._follow)
+        self._steps, self._last, self._written = self._step(), self._where(), None
+        # The first frame is computed while the browser loads the page.
+        self.board.tick()
+
+    def start(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._wake()
+
+    def _wake(self) -> None:
+        if self._loop is not None and not self._woken and not self._loop.is_closed():
+            self._woken = True
+            self._loop.call_soon_threadsafe(self._schedule)
+
+    def _schedule(self) -> None:
+        if not self._session.closed.is_set():
+            self._document.add_next_tick_callback(self._tick)
+
+    def _tick(self) -> None:
+        assert self._loop is not None
+        self._woken, seconds = False, 1.0
+        if self._timer is not None:
+            self._timer.cancel()
+        if self._is_abandoned():
             return
-        if served.connection_count:
-            connected_at = time.monotonic()
-        elif time.monotonic() > connected_at + ABANDONED_SECONDS:
-            session.close()
-            served.request_expiration()
+        try:
+            with set_curdoc(self._document):
+                seconds = self.board.tick()
+                self._write_address()
+        finally:
+            self._timer = self._loop.call_later(seconds, self._wake)
 
-    document.add_periodic_callback(check, CHECK_MILLISECONDS)
+    def _step(self) -> object:
+        return self._session.steps, self._session.view
+
+    def _where(self) -> tuple:
+        return self._session.place, self._session.lesson, self._session.view
+
+    def _write_address(self) -> None:
+        """Here and not at each change, so that one click is one step for Back."""
+        now, where, theme = time.monotonic(), self._where(), "&theme=dark" * self.plot_text.dark
+        stepped, moving = self._step() != self._steps, self._session.playing or self._session.held
+        due = not moving or now > self._written_at + ADDRESS_SECONDS
+        if stepped or (due and (where, theme) != self._written):
+            query, left = (write_link(*each) + theme for each in (where, self._last))
+            self.address.write(query, left if stepped and left != query else "")
+            self._steps, self._written, self._written_at = self._step(), (where, theme), now
+        self._last = where
+
+    def _follow(self, query: dict[str, str]) -> None:
+        self._session.open_link(query)
+        self._steps, self._written = self._step(), None
+
+    def _is_abandoned(self) -> bool:
+        """Bokeh keeps a closed tab as long as it waits for a new one, and its work would go on."""
+        served = getattr(self._document.session_context, "session", None)
+        if served is None or served.connection_count or self._connected_at == math.inf:
+            self._connected_at = time.monotonic()
+        elif time.monotonic() > self._connected_at + ABANDONED_SECONDS:
+            self._session.close()
+            served.request_expiration()
+        return self._session.closed.is_set()

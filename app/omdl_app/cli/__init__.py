@@ -20,15 +20,19 @@ WITH_PARTS = ("serve", "learn", "reconstruct", "sweep", "tune", "replay")
 _SIGNS = {"−": "-", "–": "-", "×": "x", "·": "-", "≤": "<=", "≥": ">=", "→": "->", "°": " deg"}
 
 
-def _load(name: str) -> click.Command:
+def imported(module: str) -> Any:
     # Imports make many lasting objects and little garbage. Collecting among them slows the start,
     # and later pauses the page.
     gc.disable()
     try:
-        return getattr(import_module(f"{__name__}.{name}"), name)
+        return import_module(module)
     finally:
         gc.freeze()
         gc.enable()
+
+
+def _load(name: str) -> click.Command:
+    return getattr(imported(f"{__name__}.{name}"), name)
 
 
 def _load_plugins(ctx: click.Context, option: click.Parameter, files: tuple[str, ...]) -> None:

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from omdl_app.cli.bars import INTERRUPTED, progress_bar
 from omdl_app.cli.cubes import announce
 from omdl_app.cli.options import PATH, WHOLE_NUMBER, force_option, given_settings, setting_options
-from omdl_app.state.naming import REFERENCES
+from omdl_app.naming import REFERENCES
 from omdl_core import Run, Settings
 from omdl_core.data.samples import Samples
 from omdl_core.experiments.checkpoints import read_checkpoint, write_checkpoint

@@ -5,21 +5,25 @@ from pathlib import Path
 
 from panel.viewable import Viewable
 
-from omdl_app.board import PRIMARY, TICK_MILLISECONDS, Dashboard
+from omdl_app.board import PRIMARY, Dashboard
 from omdl_app.notebook.output import Output, current_cell
 from omdl_app.state.session import Session
 from omdl_app.state.sources import OpenFile
-
-# A shown output cannot learn of new kinds of component, so those of later tabs must exist by then.
-from omdl_app.widgets import ranking, swipe, transfer  # noqa: F401
 from omdl_app.widgets.layout import column
 from omdl_core import Cube, Settings
 from omdl_core.data.cube import as_cube
-from omdl_core.experiments.settings import INDIAN_PINES, SYNTHETIC, as_settings
-from omdl_core.experiments.sources import cube_of
+from omdl_core.experiments.settings import (
+    INDIAN_PINES,
+    READER_SETTINGS,
+    SYNTHETIC,
+    as_settings,
+    picked,
+)
 
 # A browser echoes every frame. Its silence is the only sign of a cleared output or a closed tab.
 UNWATCHED_SECONDS = 120
+# Jupyter drops messages that come too fast.
+SHORTEST_TICK_SECONDS = 0.02
 
 _by_cell: dict[str | None, "InlineDashboard"] = {}
 
@@ -50,16 +54,18 @@ def _scene(settings: Settings, cube: Cube | None) -> OpenFile | None:
         return OpenFile(as_cube(cube))
     if settings.source in (INDIAN_PINES, SYNTHETIC):
         return None
-    return OpenFile(as_cube(cube_of(settings)), Path(settings.source).expanduser().resolve())
+    return OpenFile.read(
+        Path(settings.source).expanduser().resolve(), picked(settings, READER_SETTINGS)
+    )
 
 
 class InlineDashboard:
     """Its clock is a thread, so that it keeps drawing while other cells run."""
 
     def __init__(self, session: Session) -> None:
-        self._board = board = Dashboard(session)
-        board.open_view()
-        self._closed = threading.Event()
+        self._closed, self._woken = threading.Event(), threading.Event()
+        self._board = board = Dashboard(session, self._woken.set)
+        board.tick()
         self._clock = threading.Thread(target=self._tick, name="omdl-clock", daemon=True)
         bar = column(board.transport.bar, styles={"background": PRIMARY, "padding": "4px 0"})
         self.output = Output(bar, board.body, on_shown=self._start)
@@ -75,10 +81,12 @@ class InlineDashboard:
 
     def _tick(self) -> None:
         try:
-            while not self._closed.wait(TICK_MILLISECONDS / 1000):
+            while not self._closed.wait(SHORTEST_TICK_SECONDS):
+                self._woken.clear()
                 with self.output.editing():
                     if self.output.silent_for > UNWATCHED_SECONDS:
                         self._board.session.pause()
-                    self._board.tick()
+                    seconds = self._board.tick()
+                self._woken.wait(seconds - SHORTEST_TICK_SECONDS)
         finally:
             self.close()

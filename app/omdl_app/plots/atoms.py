@@ -4,90 +4,59 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from bokeh.models import ColumnDataSource, FixedTicker, Line
 
+from omdl_app.plots.axes import Axis
+from omdl_app.plots.chart import Line, chart
 from omdl_app.plots.colours import BLUE, GREY, ORANGE
-from omdl_app.plots.style import (
-    add_glyph,
-    new_figure,
-    pane,
-    put,
-    restyle,
-    set_range,
-    set_ticks,
-    sizing,
-)
-from omdl_app.state.frames import Drawing
-from omdl_app.widgets.layout import column
-from omdl_app.widgets.text import LineKey
+from omdl_app.plots.levels import Spec
 from omdl_core.experiments.scoring import FOUND_WITHIN
 from omdl_core.metrics import match_atoms
 from omdl_core.tensor import Floats, Indices, unit_columns
 
 MOST_POINTS_IN_A_CELL = 48
 _GAP = 0.35
-_LAYERS = {"true": (GREY, 3, 0.45), "learned": (BLUE, 1.2, 1), "marked": (ORANGE, 1.8, 1)}
 
 
-class AtomGrid:
-    def __init__(self, height: int | str = 170) -> None:
-        plot = self._figure = new_figure("each cell is one atom, entry by entry", **sizing(height))
-        plot.grid.visible = False
-        restyle(plot.axis, axis_line_color=None, major_tick_line_color=None)
-        for axis in plot.axis:
-            axis.ticker = FixedTicker()
-        self._sources = {}
-        for layer, (colour, width, alpha) in _LAYERS.items():
-            source = ColumnDataSource({"x": [], "y": []}, name=f"atoms: {layer}")
-            look = {"line_color": colour, "line_width": width, "line_alpha": alpha}
-            add_glyph(plot, source, Line(x="x", y="y", **look))
-            self._sources[layer] = source
-        self._legend = LineKey(sizing_mode="stretch_width", margin=(0, 8), min_height=17)
-        self.layout = column(pane(plot), self._legend)
+def atom_grid(
+    dictionaries: Sequence[Floats],
+    names: Sequence[str],
+    true: Sequence[Floats] | None = None,
+    chosen: Sequence[Indices] | None = None,
+    meanings: dict[str, str] | None = None,
+) -> Spec:
+    """Marks the ``chosen`` atoms; without those, the ones still far from a ``true`` one.
 
-    def prepare(
-        self,
-        dictionaries: Sequence[Floats],
-        names: Sequence[str],
-        true: Sequence[Floats] | None = None,
-        chosen: Sequence[Indices] | None = None,
-    ) -> Drawing:
-        """Marks the ``chosen`` atoms; without those, the ones still far from a ``true`` one."""
-        counts = [matrix.shape[1] for matrix in dictionaries]
-        columns = _columns(counts)
-        strokes: dict[str, list[Floats]] = {layer: [] for layer in _LAYERS}
-        top, ticks = 0.0, {}
-        for n, matrix in enumerate(dictionaries):
-            atoms, cells = unit_columns(matrix), np.arange(counts[n])
-            marked = np.zeros(counts[n], dtype=bool)
-            if true is not None:
-                partners, angles = match_atoms(atoms, true[n])
-                truth, cells_of_truth = true[n][:, partners >= 0], partners[partners >= 0]
-                truth = truth * np.sign(np.sum(truth * atoms[:, cells_of_truth], axis=0))
-                strokes["true"].append(_strokes(truth, cells_of_truth, columns, top))
-                marked = ~np.isin(cells, partners[angles <= FOUND_WITHIN])
-            if chosen is not None:
-                marked = np.isin(cells, chosen[n])
-            for layer, mask in (("learned", ~marked), ("marked", marked)):
-                strokes[layer].append(_strokes(atoms[:, mask], cells[mask], columns, top))
-            rows = math.ceil(counts[n] / columns)
-            ticks[top - rows / 2] = names[n]
-            top -= rows + _GAP
-        data = {
-            layer: np.hstack([np.empty((2, 0)), *parts]).astype(np.float32)
-            for layer, parts in strokes.items()
-        }
-        entries = _legend(true is not None, chosen is not None)
-
-        def draw() -> None:
-            for layer, (x, y) in data.items():
-                put(self._sources[layer], x=x, y=y)
-            set_range(self._figure.x_range, 0, columns)
-            set_range(self._figure.y_range, top + _GAP, 0)
-            set_ticks(self._figure.yaxis[0], ticks)
-            self._legend.entries = entries
-
-        return draw
+    ``meanings`` has the legend's words for each colour.
+    """
+    counts = [matrix.shape[1] for matrix in dictionaries]
+    columns = _columns(counts)
+    strokes: dict[str, list[Floats]] = {BLUE: [], ORANGE: [], GREY: []}
+    top, ticks = 0.0, {}
+    for n, matrix in enumerate(dictionaries):
+        atoms, cells = unit_columns(matrix), np.arange(counts[n])
+        marked = np.zeros(counts[n], dtype=bool)
+        if true is not None:
+            partners, angles = match_atoms(atoms, true[n])
+            truth, cells_of_truth = true[n][:, partners >= 0], partners[partners >= 0]
+            truth = truth * np.sign(np.sum(truth * atoms[:, cells_of_truth], axis=0))
+            strokes[GREY].append(_strokes(truth, cells_of_truth, columns, top))
+            marked = ~np.isin(cells, partners[angles <= FOUND_WITHIN])
+        if chosen is not None:
+            marked = np.isin(cells, chosen[n])
+        for colour, mask in ((BLUE, ~marked), (ORANGE, marked)):
+            strokes[colour].append(_strokes(atoms[:, mask], cells[mask], columns, top))
+        rows = math.ceil(counts[n] / columns)
+        ticks[top - rows / 2] = names[n]
+        top -= rows + _GAP
+    widths = {BLUE: 1.2, ORANGE: 1.8, GREY: 3}
+    lines = [
+        Line(name, x, y, colour, width=widths[colour], alpha=0.45 if colour == GREY else 1)
+        for colour, name in (meanings or _meanings(true is not None, chosen is not None)).items()
+        for x, y in [np.hstack(strokes[colour])]
+    ]
+    label = "each cell is one atom, entry by entry"
+    spec = chart(lines, label, "", Axis(0, columns, {}), Axis(top + _GAP, 0, ticks))
+    return spec | {"bare": True}
 
 
 def _columns(counts: Sequence[int]) -> int:
@@ -110,12 +79,11 @@ def _strokes(atoms: Floats, cells: Indices, columns: int, top: float) -> Floats:
     return points.reshape(2, points[0].size)
 
 
-def _legend(true: bool, chosen: bool) -> list[list[str]]:
+def _meanings(true: bool, chosen: bool) -> dict[str, str]:
     if chosen:
         names = {BLUE: "not chosen", ORANGE: "chosen for this sample"}
     elif true:
         names = {BLUE: f"within {FOUND_WITHIN:g}°", ORANGE: "still off"}
     else:
         names = {BLUE: "learned"}
-    names |= {GREY: "true"} if true else {}
-    return [[colour, "", name, ""] for colour, name in names.items()]
+    return names | ({GREY: "true"} if true else {})

@@ -3,12 +3,13 @@
 import numpy as np
 import panel_material_ui as pmui
 
+from omdl_app.naming import band_axis, band_names
+from omdl_app.plots.chart import Line
 from omdl_app.plots.colours import BLUE, GREEN, ORANGE
 from omdl_app.plots.cube_maps import coloured, composite, composite_bands, composite_caption
-from omdl_app.plots.images import DIVERGING, SEQUENTIAL, robust_span
-from omdl_app.plots.lines import Line, LinePlot
+from omdl_app.plots.levels import DIVERGING, SEQUENTIAL, figure, robust_span
+from omdl_app.plots.lines import LinePlot
 from omdl_app.plots.scene_atoms import broken_at_gaps
-from omdl_app.state.naming import band_axis, band_names
 from omdl_app.state.restoring import Outcome, Request, window_size
 from omdl_app.widgets.layout import caption, card, column, row, select, slider, switch
 from omdl_app.widgets.swipe import Swipe
@@ -147,7 +148,7 @@ class Comparison:
                 y = np.asarray(pictures[name][*place], float)
                 points = broken_at_gaps(x[cube.good_bands], y)
                 lines.append(Line(_title(outcome.request, name), *points, colour))
-        self._spectra.prepare(lines, x_label=label)()
+        self._spectra.draw(lines, x_label=label)
         self._swipe.pixel = self._residual.pixel = place
 
 
@@ -159,12 +160,3 @@ def _title(request: Request, name: str) -> str:
     if name == "damaged" and not request.damages:
         return "As it is"
     return name[0].upper() + name[1:]
-
-
-def figure(value: float) -> str:
-    """Three digits, written out where that is short.
-
-    >>> figure(-1126.3), figure(0.012345)
-    ('−1130', '0.0123')
-    """
-    return f"{float(f'{value:.3g}'):g}".replace("-", "−")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from bokeh.palettes import TolRainbow
 
-from omdl_app.plots.images import as_bytes, robust_span
-from omdl_app.state.naming import band_axis, nearest_band
+from omdl_app.naming import band_axis, nearest_band
+from omdl_app.plots.levels import as_bytes, robust_span
 from omdl_core import Cube
 from omdl_core.tensor import Floats
 
@@ -38,7 +38,7 @@ def composite(picture: Floats, like: Floats) -> np.ndarray:
 
 
 def coloured(picture: Floats, palette: Sequence[str], low: float, high: float) -> np.ndarray:
-    """One band, on a palette of `plots.images`. A missing value is transparent."""
+    """One band, on a palette of `plots.levels`. A missing value is transparent."""
     return _table(["#00000000", *palette])[as_bytes(picture, low, high)]
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from omdl_app.plots.axes import linear_axis
+from omdl_app.plots.chart import Line, chart
 from omdl_app.plots.colours import SERIES
-from omdl_app.plots.images import DIVERGING, ImagePlot, Scale, as_bytes
-from omdl_app.plots.lines import Line, LinePlot
-from omdl_app.state.frames import Drawing, together
+from omdl_app.plots.images import ImagePlot, Scale
+from omdl_app.plots.levels import DIVERGING, Spec, as_bytes
 from omdl_app.widgets.layout import row
 from omdl_core.sensing.report import ModeReport
 
@@ -31,31 +31,21 @@ class GramPair:
         )
         self.layout = row(self._gram.layout, self._target.layout, wrap=False)
 
-    def prepare(self, mode: ModeReport) -> Drawing:
+    def draw(self, mode: ModeReport) -> None:
         target = np.full_like(mode.gram, np.nan) if mode.target is None else mode.target
         title = "No target" if mode.target is None else "Target Γₙ"
-        return together(
-            [
-                self._gram.prepare(as_bytes(mode.gram, -1, 1), (1, 1)),
-                self._target.prepare(as_bytes(target, -1, 1), (1, 1), title=title),
-            ]
-        )
+        self._gram.draw(as_bytes(mode.gram, -1, 1), (1, 1))
+        self._target.draw(as_bytes(target, -1, 1), (1, 1), title=title)
 
 
-class CosineHistogram:
-    def __init__(self, height: int) -> None:
-        self._plot = LinePlot("|cosine| of two measured atoms", "share of pairs", height)
-        self.layout = self._plot.layout
-
-    def prepare(self, modes: Sequence[ModeReport], names: Sequence[str]) -> Drawing:
-        lines = []
-        bounds: dict[float, list[str]] = {}
-        for mode, name, colour in zip(modes, names, SERIES, strict=False):
-            cosines = np.minimum(np.abs(mode.gram[np.triu_indices_from(mode.gram, 1)]), 1)
-            shares = np.histogram(cosines, _BINS)[0] / max(len(cosines), 1)
-            lines.append(Line(name, _BINS.repeat(2)[1:-1], shares.repeat(2), colour))
-            bounds.setdefault(mode.welch_bound, []).append(name)
-        marks = [
-            (bound, f"Welch: {each[0]}{'…' * (len(each) > 1)}") for bound, each in bounds.items()
-        ]
-        return self._plot.prepare(lines, linear_axis(0, 1), marks=marks)
+def cosine_histogram(modes: Sequence[ModeReport], names: Sequence[str]) -> Spec:
+    lines = []
+    bounds: dict[float, list[str]] = {}
+    for mode, name, colour in zip(modes, names, SERIES, strict=False):
+        cosines = np.minimum(np.abs(mode.gram[np.triu_indices_from(mode.gram, 1)]), 1)
+        shares = np.histogram(cosines, _BINS)[0] / max(len(cosines), 1)
+        lines.append(Line(name, _BINS.repeat(2)[1:-1], shares.repeat(2), colour))
+        bounds.setdefault(mode.welch_bound, []).append(name)
+    marks = [(bound, f"Welch: {of[0]}{'…' * (len(of) > 1)}") for bound, of in bounds.items()]
+    labels = "|cosine| of two measured atoms", "share of pairs"
+    return chart(lines, *labels, linear_axis(0, 1), marks=marks)

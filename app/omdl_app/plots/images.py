@@ -1,7 +1,7 @@
-"""Images on shared colour scales, sent as one byte a pixel."""
+"""Images with axes and a zoom, on shared colour scales."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from bokeh.events import DoubleTap, Tap
@@ -16,18 +16,14 @@ from bokeh.models import (
     LinearColorMapper,
     Quad,
     Range1d,
+    Scatter,
     WheelZoomTool,
 )
-from bokeh.palettes import RdBu, Viridis, interp_palette
 
 from omdl_app.plots.colours import TEXT_GREY
+from omdl_app.plots.levels import LEVELS, Box
 from omdl_app.plots.style import add_glyph, new_figure, pane, put, set_range
-from omdl_app.state.frames import Drawing
-from omdl_core.tensor import Floats
 
-LEVELS = 127
-SEQUENTIAL = interp_palette(Viridis[256], LEVELS)
-DIVERGING = interp_palette(RdBu[11], LEVELS)
 _CLEAR = "#00000000"
 _SHORT_NUMBER = """
 const value = Number(tick.toPrecision(6)), size = Math.abs(value)
@@ -64,32 +60,6 @@ class Scale:
 
     def span(self, low: float, high: float) -> None:
         self._values.update(low=low, high=high)
-
-
-def as_bytes(values: Floats, low: float, high: float) -> np.ndarray:
-    """Values for a `Scale` that spans ``low`` to ``high``.
-
-    >>> as_bytes(np.array([np.nan, -1, 0.5, 9]), 0, 1)
-    array([  0,   1,  64, 127], dtype=uint8)
-    """
-    levels = 1 + np.clip((values - low) / (high - low) * LEVELS, 0, LEVELS - 1)
-    return np.ascontiguousarray(np.nan_to_num(levels), dtype=np.uint8)
-
-
-def robust_span(values: Floats) -> tuple[float, float]:
-    """All but the brightest and the darkest hundredth, and never empty."""
-    finite = values[np.isfinite(values)]
-    low, high = map(float, np.percentile(finite, [1, 99])) if finite.size else (0.0, 1.0)
-    return (low, high) if high > low else (low, low + (abs(low) or 1.0))
-
-
-class Box(NamedTuple):
-    """A rectangle of pixels."""
-
-    row: float
-    column: float
-    height: float
-    width: float
 
 
 class ImagePlot:
@@ -137,42 +107,55 @@ class ImagePlot:
         for colour, dash in (("black", "solid"), ("white", "dashed")):
             outline = Quad(fill_color=None, line_color=colour, line_dash=dash, **sides)
             add_glyph(plot, self._outlines, outline)
+        self._pixel = ColumnDataSource({"x": [], "y": []})
+        for colour, width in (("black", 4), ("white", 2)):
+            ring = Scatter(size=15, fill_color=None, line_color=colour, line_width=width)
+            add_glyph(plot, self._pixel, ring)
         if zoom:
             _allow_zoom(plot)
         self.layout = pane(plot)
 
-    def on_click(self, action: Callable[[int, int], None]) -> None:
-        """Call ``action(row, column)``."""
-        self.figure.on_event(Tap, lambda event: action(round(event.y), round(event.x)))
+    def on_click(self, action: Callable[[int, int], None], take_back: Callable[[], None]) -> None:
+        """Call ``action(row, column)`` for a click on the image. Bokeh reports a double click's
+        first half as a click, and ``take_back`` is called for that."""
+        plot = self.figure
 
-    def prepare(
+        def clicked(event: Any) -> None:
+            # A colour bar or an axis reports the place that it would have in the data.
+            spans = ((plot.x_range, event.x), (plot.y_range, event.y))
+            if all(min(s.start, s.end) <= at <= max(s.start, s.end) for s, at in spans):
+                action(round(event.y), round(event.x))
+
+        plot.on_event(Tap, clicked)
+        plot.on_event(DoubleTap, lambda _: take_back())
+
+    def draw(
         self,
         image: np.ndarray,
         corner: tuple[int, int] = (0, 0),
         outlines: Sequence[Box] = (),
         title: str | None = None,
-    ) -> Drawing:
-        """``image`` holds bytes; its first pixel is at row and column ``corner``."""
+        pixel: tuple[int, int] | None = None,
+    ) -> None:
+        """``image`` holds bytes, from row and column ``corner`` on. ``pixel`` is ringed."""
         if image.ndim == 3:
             image = np.ascontiguousarray(image).view(np.uint32)[:, :, 0]
         (height, width), top, left = image.shape, corner[0] - 0.5, corner[1] - 0.5
         side = max(height, width)
-
-        def draw() -> None:
-            put(self._source, image=[image], x=[left], y=[top], dw=[width], dh=[height])
-            put(
-                self._outlines,
-                left=[box.column - 0.5 for box in outlines],
-                right=[box.column + box.width - 0.5 for box in outlines],
-                top=[box.row - 0.5 for box in outlines],
-                bottom=[box.row + box.height - 0.5 for box in outlines],
-            )
-            set_range(self.figure.x_range, left, left + side)
-            set_range(self.figure.y_range, top + side, top)
-            if title is not None:
-                self.figure.title.text = title
-
-        return draw
+        put(self._source, image=[image], x=[left], y=[top], dw=[width], dh=[height])
+        put(
+            self._outlines,
+            left=[box.column - 0.5 for box in outlines],
+            right=[box.column + box.width - 0.5 for box in outlines],
+            top=[box.row - 0.5 for box in outlines],
+            bottom=[box.row + box.height - 0.5 for box in outlines],
+        )
+        set_range(self.figure.x_range, left, left + side)
+        set_range(self.figure.y_range, top + side, top)
+        if pixel is not None:
+            put(self._pixel, x=[pixel[1]], y=[pixel[0]])
+        if title is not None:
+            self.figure.title.text = title
 
 
 def _own_names(*properties: str) -> dict[str, str]:
@@ -185,14 +168,3 @@ def _allow_zoom(plot: Any) -> None:
     plot.add_tools("pan", wheel)
     plot.toolbar.active_scroll = wheel
     plot.js_on_event(DoubleTap, CustomJS(code="cb_obj.origin.reset.emit()"))
-
-
-def mosaic(tiles: Floats) -> Floats:
-    """``(rows, columns, height, width)`` as one image, with a line of NaN between tiles.
-
-    >>> mosaic(np.ones((2, 3, 4, 4))).shape
-    (9, 14)
-    """
-    rows, columns, height, width = tiles.shape
-    spaced = np.pad(tiles, [(0, 0), (0, 0), (0, 1), (0, 1)], constant_values=np.nan)
-    return spaced.swapaxes(1, 2).reshape(rows * (height + 1), columns * (width + 1))[:-1, :-1]

@@ -3,70 +3,51 @@
 from collections.abc import Sequence
 
 import numpy as np
-from bokeh.palettes import Greys, interp_palette
 
+from omdl_app.naming import band_axis
 from omdl_app.plots.axes import Axis
+from omdl_app.plots.chart import Line, chart
 from omdl_app.plots.colours import SERIES
-from omdl_app.plots.images import LEVELS, as_bytes, mosaic
-from omdl_app.plots.lines import Line, LinePlot
-from omdl_app.plots.picture import Picture
-from omdl_app.state.frames import Drawing
-from omdl_app.state.naming import band_axis
-from omdl_core import BlockCodes, Cube
-from omdl_core.tensor import Floats, Indices, unfold
+from omdl_app.plots.levels import GREYS, Spec, mosaic, picture
+from omdl_core import Cube
+from omdl_core.tensor import Floats, Indices
 
-TILES_A_SIDE = SPECTRA_SHOWN = 4
+SHOWN = 4
 MOST_PIXELS_A_TILE = 32
-_GREYS = interp_palette(Greys[9], LEVELS)
 
 
-def most_used(codes: BlockCodes, mode: int, n_atoms: int, count: int) -> Indices:
-    """The atoms that carry the most energy in these codes, in the dictionary's order."""
-    energies = np.square(unfold(codes.values, mode)).sum(axis=2)
-    totals = np.bincount(codes.supports[mode].ravel(), energies.ravel(), n_atoms)
-    return np.sort(np.argsort(-totals, kind="stable")[:count])
+def most_used(usage: Floats) -> Indices:
+    """In the dictionary's order, so that an atom keeps its place."""
+    return np.sort(np.argsort(-usage, kind="stable")[:SHOWN])
 
 
-class PairTiles:
+def pair_tiles(dictionaries: Sequence[Floats], usage: Sequence[Floats]) -> Spec:
     """Each tile is one atom of the rows times one atom of the columns."""
-
-    def __init__(self) -> None:
-        self.layout = Picture("Spatial atoms")
-
-    def prepare(self, dictionaries: Sequence[Floats], codes: BlockCodes) -> Drawing:
-        down, across = (
-            matrix[:: 1 + (len(matrix) - 1) // MOST_PIXELS_A_TILE][
-                :, most_used(codes, n, matrix.shape[1], TILES_A_SIDE)
-            ]
-            for n, matrix in enumerate(dictionaries[:2])
-        )
-        tiles = np.einsum("ia,jb->abij", down, across)
-        shown = _stretched(tiles.reshape(-1, len(down) * len(across))).reshape(tiles.shape)
-        return self.layout.prepare(as_bytes(mosaic(shown), -0.55, 0.7), _GREYS)
+    down, across = (
+        matrix[:: 1 + (len(matrix) - 1) // MOST_PIXELS_A_TILE][:, most_used(used)]
+        for matrix, used in zip(dictionaries[:2], usage, strict=False)
+    )
+    tiles = np.einsum("ia,jb->abij", down, across)
+    shown = _stretched(tiles.reshape(-1, len(down) * len(across))).reshape(tiles.shape)
+    return picture(mosaic(shown), GREYS, (-0.55, 0.7))
 
 
-class SpectralAtoms:
+def spectral_atoms(atoms: Floats, usage: Floats, cube: Cube) -> Spec:
     """One above another, each scaled to fill its row."""
-
-    def __init__(self, height: int | str) -> None:
-        self._plot = LinePlot("wavelength (nm)", "", height, legend=False)
-        self.layout = self._plot.layout
-
-    def prepare(self, atoms: Floats, codes: BlockCodes, cube: Cube) -> Drawing:
-        chosen = most_used(codes, 2, atoms.shape[1], SPECTRA_SHOWN)
-        if len(atoms) == cube.good_bands.sum():
-            x, label = band_axis(cube)
-            x = x[cube.good_bands]
-        else:
-            x, label = np.arange(len(atoms), dtype=float), "band within the patch"
-        rows = 0.9 * _stretched(atoms[:, chosen].T) - np.arange(len(chosen))[:, None]
-        names = [f"atom {index + 1}" for index in chosen]
-        lines = [
-            Line(name, *broken_at_gaps(x, y), colour)
-            for name, y, colour in zip(names, rows, SERIES, strict=False)
-        ]
-        up = Axis(0.5 - len(chosen), 0.5, {-float(n): name for n, name in enumerate(names)})
-        return self._plot.prepare(lines, y_axis=up, x_label=label)
+    chosen = most_used(usage)
+    if len(atoms) == cube.good_bands.sum():
+        x, label = band_axis(cube)
+        x = x[cube.good_bands]
+    else:
+        x, label = np.arange(len(atoms), dtype=float), "band within the patch"
+    rows = 0.9 * _stretched(atoms[:, chosen].T) - np.arange(len(chosen))[:, None]
+    names = [f"atom {index + 1}" for index in chosen]
+    lines = [
+        Line(name, *broken_at_gaps(x, y), colour, width=1.5)
+        for name, y, colour in zip(names, rows, SERIES, strict=False)
+    ]
+    up = Axis(0.5 - len(chosen), 0.5, {-float(n): name for n, name in enumerate(names)})
+    return chart(lines, label, "", y_axis=up) | {"legend": []}
 
 
 def _stretched(rows: Floats) -> Floats:

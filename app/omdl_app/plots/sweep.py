@@ -8,7 +8,8 @@ from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, TapTool
 
 from omdl_app.plots.axes import linear_axis
 from omdl_app.plots.colours import GREY, SERIES
-from omdl_app.plots.images import LEVELS, SEQUENTIAL, Scale, as_bytes
+from omdl_app.plots.images import Scale
+from omdl_app.plots.levels import LEVELS, SEQUENTIAL, as_bytes
 from omdl_app.plots.style import new_figure, pane, put, set_range, set_ticks
 from omdl_app.widgets.layout import column
 from omdl_app.widgets.text import LineKey

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from panel.viewable import Viewable
 
 from omdl_app.notebook.output import Output
-from omdl_app.plots.atoms import AtomGrid
+from omdl_app.plots.atoms import atom_grid
+from omdl_app.plots.chart import Line
 from omdl_app.plots.colours import GREY, SERIES
-from omdl_app.plots.images import DIVERGING, SEQUENTIAL, ImagePlot, Scale, as_bytes, robust_span
-from omdl_app.plots.lines import Line, LinePlot
+from omdl_app.plots.images import ImagePlot, Scale
+from omdl_app.plots.levels import DIVERGING, SEQUENTIAL, as_bytes, robust_span
+from omdl_app.plots.lines import Chart, LinePlot
 from omdl_app.show._figure import HEIGHT, as_instance, figure
 from omdl_app.widgets.layout import row
 from omdl_core import BlockCodes, atom_angles
@@ -61,7 +63,7 @@ def lines(
         look = (GREY, next(dashes)) if name in references else (next(colours), "solid")
         drawn.append(Line(str(name), places, y, *look))
     plot = LinePlot(x_label, y_label, HEIGHT, as_switch(log_y, "log_y"))
-    plot.prepare(drawn)()
+    plot.draw(drawn)
     return figure(plot.layout)
 
 
@@ -92,7 +94,7 @@ def images(
         for title in group:
             options: dict[str, Any] = {"labels": (x_label, y_label), "bar": title == group[-1]}
             plot = ImagePlot(str(title), scale, IMAGE_SIZE, zoom=False, **options)
-            plot.prepare(as_bytes(named[title], low, high))()
+            plot.draw(as_bytes(named[title], low, high))
             plots.append(plot.layout)
     return Output(row(*plots))
 
@@ -123,9 +125,9 @@ def atoms(
         if len(codes) != 1:
             raise ValueError(f"codes must be of one sample, not {len(codes)}: try codes[0]")
         chosen = [support[0] for support in codes.supports]
-    grid = AtomGrid(HEIGHT)
-    grid.prepare(matrices, [f"mode {n + 1}" for n in range(len(matrices))], truth, chosen)()
-    return figure(grid.layout)
+    grid = Chart(HEIGHT)
+    grid.draw(atom_grid(matrices, [f"mode {n + 1}" for n in range(len(matrices))], truth, chosen))
+    return figure(grid)
 
 
 def _scale(values: Floats) -> tuple[Scale, float, float]:

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 from panel.viewable import Viewable
 
+from omdl_app.naming import describe_change
 from omdl_app.notebook.output import Output
 from omdl_app.plots.bands import BandStrip
-from omdl_app.plots.curves import ANGLE, RECOVERY, REPRESENTATION, Curves
-from omdl_app.plots.grams import CosineHistogram, GramPair
+from omdl_app.plots.curves import ANGLE, RECOVERY, REPRESENTATION, curves_chart
+from omdl_app.plots.grams import GramPair, cosine_histogram
+from omdl_app.plots.lines import Chart
+from omdl_app.plots.scene_window import SceneWindow
 from omdl_app.show._figure import HEIGHT, as_instance, figure
-from omdl_app.state.scene_window import SceneWindow
 from omdl_app.widgets.layout import column, row
 from omdl_core import SensingDesign
 from omdl_core.experiments.snapshot import Snapshot
@@ -38,9 +40,11 @@ def curves(snapshot: Snapshot, score: str = "nrmse", *, log_x: bool = True) -> V
         needs = {"recovery": " and sensing on", "angle": " and a synthetic source"}.get(score, "")
         raise ValueError(f"this run has no {score} curve: that needs score_every above 0{needs}")
     in_degrees = score == "angle"
-    plot = Curves("angle (°)" if in_degrees else "held-out NRMSE", HEIGHT, log_y=not in_degrees)
-    plot.prepare(snapshot, series, as_switch(log_x, "log_x"), stream=False)()
-    return figure(plot.layout)
+    label, log_x = "angle (°)" if in_degrees else "held-out NRMSE", as_switch(log_x, "log_x")
+    marks = [(at, describe_change(values)) for at, values in snapshot.changes]
+    plot = Chart(HEIGHT)
+    plot.draw(curves_chart([(snapshot.columns, series)], label, log_x, marks, log_y=not in_degrees))
+    return figure(plot)
 
 
 def bands(snapshot: Snapshot, band: int = 0) -> Viewable:
@@ -51,7 +55,7 @@ def bands(snapshot: Snapshot, band: int = 0) -> Viewable:
     """
     scene = SceneWindow(as_instance(snapshot, Snapshot, "snapshot"))
     strip = BandStrip(IMAGE_SIZE)
-    strip.prepare(scene, as_count(band, "band", 0, len(scene.bands) - 1))()
+    strip.draw(scene, as_count(band, "band", 0, len(scene.bands) - 1))
     return Output(strip.layout)
 
 
@@ -62,9 +66,9 @@ def grams(design: SensingDesign, dictionaries: Sequence[ArrayLike], mode: int = 
     """
     modes = as_instance(design, SensingDesign, "design").report(dictionaries).modes
     report = modes[as_count(mode, "mode", 0, len(modes) - 1)]
-    pair, histogram = GramPair(IMAGE_SIZE), CosineHistogram(IMAGE_SIZE + 50)
-    pair.prepare(report)()
-    histogram.prepare([report], [f"mode {mode + 1}"])()
+    pair, histogram = GramPair(IMAGE_SIZE), Chart(IMAGE_SIZE + 50)
+    pair.draw(report)
+    histogram.draw(cosine_histogram([report], [f"mode {mode + 1}"]))
     left = column(pair.layout, width=2 * IMAGE_SIZE + 150)
-    right = column(histogram.layout, styles={"flex": "1 1 280px", "max-width": "480px"})
+    right = column(histogram, styles={"flex": "1 1 280px", "max-width": "480px"})
     return Output(row(left, right))

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from panel.viewable import Viewable
 
+from omdl_app.naming import strongest_reference
 from omdl_app.notebook.output import Output
 from omdl_app.plots.search import COSTS, SearchPlots
 from omdl_app.plots.style import pane, restyle
 from omdl_app.plots.sweep import SweepCurves
 from omdl_app.show._figure import HEIGHT, WIDEST, as_instance, figure
-from omdl_app.state.naming import strongest_reference
 from omdl_app.widgets.layout import column, row
 from omdl_app.widgets.text import Text
 from omdl_core.experiments.settings import SETTINGS

@@ -1,59 +1,77 @@
 """What can be taken away from a run, each as the bytes of a file."""
 
+from __future__ import annotations
+
 import io
 import math
 import tempfile
-import threading
 import zipfile
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from omdl_app.state.frames import Frame
-from omdl_app.state.jobs import stop_if
+from omdl_app.state.links import Refused, read_change
+from omdl_app.state.sources import file_of
+from omdl_app.timeline.timeline import Change, Start
 from omdl_core import Cube
-from omdl_core.experiments.checkpoints import write_checkpoint
-from omdl_core.experiments.rebuilding import write_reconstruction
 from omdl_core.experiments.settings import stated
-from omdl_core.io.saving import save_cube
+
+if TYPE_CHECKING:
+    from omdl_app.timeline.moments import Moment
 
 MOST_DOWNLOAD_VALUES = 2**26
+_ENDING = """
+curves = run.snapshot().curves
+if curves["samples"].iloc[-1] < run.n_samples:
+    curves = pd.concat([curves, pd.DataFrame([run.score()])])
+print(curves.to_csv(index=False), end="")
+"""
 
 
-def run_file(frame: Frame) -> bytes:
+def run_file(moment: Moment) -> bytes:
     file = io.BytesIO()
-    frame.run.save(file)
+    moment.run.save(file, paths=False)
     return file.getvalue()
 
 
-def model_file(frame: Frame) -> bytes:
+def model_file(moment: Moment) -> bytes:
+    from omdl_core.experiments.checkpoints import write_checkpoint
+
     file = io.BytesIO()
-    write_checkpoint(file, frame.model, frame.snapshot.settings)
+    write_checkpoint(file, moment.run.model, moment.run.settings)
     return file.getvalue()
 
 
-def curves_file(frame: Frame) -> bytes:
-    """It holds only numbers, under our own column names."""
-    return frame.snapshot.curves.to_csv(index=False).encode()
+def curves_file(moment: Moment) -> bytes:
+    """It ends on the scores at this very sample, and holds only numbers, under our own names."""
+    import pandas as pd
+
+    if (curves := moment.snapshot.curves)["samples"].iloc[-1] < moment.run.n_samples:
+        curves = pd.concat([curves, pd.DataFrame([moment.scores])])
+    return curves.to_csv(index=False).encode()
 
 
-def reconstruction_file(frame: Frame, cancelled: threading.Event) -> bytes:
+def reconstruction_file(moment: Moment) -> bytes:
     """The scene that the learner sees, rebuilt: an ENVI header and its data, zipped."""
-    if (cube := frame.snapshot.seen_cube) is None:
-        raise ValueError("a synthetic stream has no cube to reconstruct")
+    from omdl_core.experiments.rebuilding import write_reconstruction
+
+    if (cube := moment.snapshot.seen_cube) is None:
+        raise ValueError("this run has no cube to reconstruct")
     if math.prod(cube.shape) > MOST_DOWNLOAD_VALUES:
         raise ValueError(
             f"the reconstruction is above {4 * MOST_DOWNLOAD_VALUES // 2**20} MiB: "
             "download the model, and use omdl reconstruct"
         )
     with tempfile.TemporaryDirectory() as folder:
-        out = Path(folder, "reconstruction.hdr")
-        files, _ = write_reconstruction(cube, frame.model, out, lambda _: stop_if(cancelled))
+        files, _ = write_reconstruction(cube, moment.run.model, Path(folder, "reconstruction.hdr"))
         return _zipped(files)
 
 
 def cube_file(cube: Cube, name: str) -> tuple[str, bytes]:
     """A cube in the format that ``name`` ends in, and its name: a zip's, if it needs two files."""
+    from omdl_core.io.saving import save_cube
+
     with tempfile.TemporaryDirectory() as folder:
         if len(files := save_cube(cube, path := Path(folder, name))) == 1:
             return name, path.read_bytes()
@@ -68,33 +86,59 @@ def _zipped(paths: Iterable[Path]) -> bytes:
     return file.getvalue()
 
 
-def script_file(frame: Frame) -> bytes:
-    """Python that repeats the run. Users' text enters it only through ``ascii``, as literals."""
-    start, snapshot = frame.start, frame.snapshot
-    settings = f"Settings({_arguments(stated(start.settings))})"
-    names, beginning, count, made = "Run, Settings", f"Run({settings})", 0, 0
-    if start.run is not None:
-        names, beginning = "load_run", f"load_run({start.model_name!a})"
-        count, made = start.run.n_samples, len(start.run.snapshot().changes)
-    elif start.model is not None:
-        names, count = f"{names}, load_model", start.model.n_samples_seen_
-        beginning = f"Run({settings}, model=load_model({start.model_name!a}))"
+def script_file(start: Start, changes: Iterable[Change], at: int) -> bytes:
+    """Python that repeats a run. Users' text enters it only through ``ascii``, as literals."""
+    values, file, setup = stated(start.settings), file_of(start), []
+    imports, names, source = ["import pandas as pd"], "Run, Settings", ""
+    if file is not None and file.members:
+        imports[:0] = ["import shutil", "import tempfile", ""]
+        setup = [
+            "# A folder with one image a band is a cube.",
+            "bands = tempfile.TemporaryDirectory()",
+            f"for name in {list(file.members)!a}:",
+            "    shutil.copy(name, bands.name)",
+        ]
+        del values["source"]
+        source = "source=bands.name" + ", " * bool(values)
+    beginning = f"Run(Settings({source}{_arguments(values)})"
+    if start.saved is None:
+        beginning += ")"
+    elif isinstance(start.saved.value, bytes):
+        names, beginning = "load_run", f"load_run({start.name!a}).at({start.first})"
+        # That brings any change made at the first sample, which may have been taken back since.
+        changes = list(changes)
+        if start.saved.holds and all(each.at > start.first for each in changes):
+            changes.insert(0, Change(start.first, {}))
+        undone = {name: getattr(start.settings, name) for name in start.saved.holds or ()}  # type: ignore[attr-defined]
+        changes = [Change(n, undone | dict(it) if n == start.first else it) for n, it in changes]
+    else:
+        names, beginning = f"{names}, load_model", f"{beginning}, model=load_model({start.name!a}))"
     lines = [
         '"""Repeats a run of the omdl dashboard. Start it beside any file that it names."""',
         "",
+        *imports,
+        "",
         f"from omdl_core import {names}",
         "",
+        *setup,
         f"run = {beginning}",
     ]
-    for at, changes in snapshot.changes[made:]:
-        lines += [f"run.advance({at - count})"] * (at > count)
-        lines.append(f"run.change({_arguments(changes)})")
-        count = at
-    lines += [
-        f"curves = run.advance({snapshot.n_samples - count}).curves",
-        "print(curves.to_csv(index=False), end='')",
-    ]
-    return "\n".join([*lines, ""]).encode()
+    count = start.first
+    for sample, changed in changes:
+        if sample <= at:
+            lines += [f"run.advance({sample - count})"] * (sample > count)
+            lines.append(f"run.change({_arguments(changed)})")
+            count = sample
+    return "\n".join([*lines, f"run.advance({at - count})", _ENDING]).encode()
+
+
+def refused_script(link: Refused) -> bytes:
+    changes = []
+    for text in link.changes.split(";"):
+        with suppress(ValueError):
+            changes.append(read_change(text))
+    changes.sort(key=lambda change: change.at)
+    return script_file(link.start, changes, link.at or max((at for at, _ in changes), default=0))
 
 
 def _arguments(values: Mapping[str, Any]) -> str:

@@ -1,26 +1,18 @@
 """Slow work, done away from the page and the run: one-off jobs, and tasks that show progress."""
 
-import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from importlib import import_module
 from typing import Any, Generic, NamedTuple, TypeVar
 
-logger = logging.getLogger(__name__)
+from omdl_app.timeline.questions import explain
+
 Result = TypeVar("Result")
 
 
 class Stopped(Exception):
     """Raised by long work that finds that nobody wants it any more."""
-
-
-def explain(error: Exception) -> str:
-    """The cause, for the page. Anything but bad input is also logged with its traceback."""
-    if isinstance(error, ValueError):
-        return str(error)
-    logger.error("Unexpected error", exc_info=error)
-    return f"{type(error).__name__}: {error}"
 
 
 class _Job(NamedTuple):

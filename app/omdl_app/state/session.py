@@ -1,322 +1,411 @@
-"""One tab's state. Controls call its methods; views watch its parameters and draw its frames."""
+"""One tab's state. Controls call its methods, and views watch its parameters.
+
+It holds a `Place`, and owns no thread and no run: the service computes whatever is shown.
+"""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Mapping
-from concurrent.futures import CancelledError
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from math import inf
 from typing import Any
 
 import param
-from param.parameterized import batch_call_watchers
 
-import omdl_core
-from omdl_app.state.engine import Engine
-from omdl_app.state.frames import Drawing, Frame, Start
-from omdl_app.state.jobs import BackgroundJobs, Stopped
-from omdl_app.state.lessons import LESSONS, Lesson
-from omdl_app.state.links import FIRST_VIEW, Link, read_link, write_link
-from omdl_app.state.outcomes import Evidence
-from omdl_app.state.pins import MOST_PINS, Pin, spelled_out
-from omdl_app.state.sources import UNTIED, OpenFile, Sources
-from omdl_core import Cube, Settings
-from omdl_core.experiments.cost import step_seconds
-from omdl_core.experiments.settings import INDIAN_PINES, SETTINGS, SYNTHETIC
-from omdl_core.experiments.sizes import Sizes, resolve_sizes, shortest
-from omdl_core.experiments.sources import on_source
+from omdl_app.lessons.course import LESSONS
+from omdl_app.lessons.lesson import Lesson
+from omdl_app.state.belongings import Belongings
+from omdl_app.state.jobs import BackgroundJobs
+from omdl_app.state.links import FIRST_VIEW, MOST_TRIED, Reader, Refused, write_link
+from omdl_app.state.place import MOST_PINS, Branch, Place
+from omdl_app.state.sources import UNTIED, OpenFile, Sources, file_of
+from omdl_app.timeline.pacing import Pace
+from omdl_app.timeline.service import Service, shared_service
+from omdl_app.timeline.timeline import MOST_CHANGES, Start, Timeline, sizes_of
+from omdl_core import Settings
+from omdl_core.experiments.settings import SETTINGS, SYNTHETIC
+from omdl_core.experiments.sizes import Sizes, shortest
 
-PRESS_PLAY = " Press Play."
-MOST_STEP_SECONDS = 3.0
-RIVAL_CHUNK = 100
+MOST_UNDO = 100
 
 
 class Session(param.Parameterized):
-    settings = param.Parameter(doc="The settings that the user has asked for.")
+    settings = param.Parameter(doc="The settings at the playhead.")
     sizes = param.Parameter(doc="Their sizes in each mode, with the automatic ones filled in.")
-    playing = param.Boolean(False, doc="Whether samples are streaming in.")
+    lesson = param.Parameter(None, doc="The lesson, for as long as the settings stay within it.")
+    playing = param.Boolean(False, doc="Whether the playhead is moving on.")
     pace = param.Number(None, doc="The most samples a second, or None for the automatic pace.")
     log_axis = param.Boolean(False, doc="Whether curves spread their samples on a log scale.")
     view = param.String(FIRST_VIEW, doc="The open view, as a link names it.")
-    lesson = param.Parameter(None, doc="The lesson, for as long as the settings stay within it.")
-    story = param.String("", doc="Where a loaded run came from, until its settings change.")
-    notice = param.String("", doc="The last thing that went wrong, as plain text.")
+    notice = param.String("", doc="What went wrong with the last thing done, as plain text.")
+    remark = param.String("", doc="Anything else that the last thing done brought about.")
     restored = param.Parameter(None, doc="The Restore view's last PSNRs in dB, by name, or None.")
-    pins = param.Parameter((), doc="Earlier runs whose curves stay on the page.")
-    baselines = param.Parameter((), doc="Name, NRMSE and sample count of each batch learner.")
+    fitted = param.Parameter(None, doc="The `Branch` that TMOD and TKSVD are fitted on, or None.")
+
+    place: Place
 
     def __init__(
         self,
         settings: Settings | None = None,
         served: OpenFile | None = None,
         query: Mapping[str, str] | None = None,
+        *,
+        token: str = "",
+        lessons: Sequence[Lesson] = (),
+        service: Service | None = None,
     ) -> None:
+        """``token`` names the browser. ``lessons`` are a teacher's own, and come first."""
         super().__init__()
-        self.sources = Sources(served)
-        self.jobs = BackgroundJobs(self._report)
-        self.frame: Frame | None = None
-        self.prepare: Callable[[Frame], Drawing] = lambda frame: lambda: None
+        self.service, self.belongings = service or shared_service(), Belongings.claim(token)
+        self.sources, self.kept = Sources(served, self.belongings.uploads), self.belongings.kept
+        self.jobs = BackgroundJobs(lambda notice: self.param.update(notice=notice))
         self.closed = threading.Event()
-        self.on_close: list[Callable[[], None]] = []
-        self.last_lesson: Lesson | None = None
-        self._rivals: tuple[Pin, ...] = ()
+        self.on_close: list[Callable[[], None]] = [self.belongings.release]
+        # Called whenever the page may have to ask for something else, or draw again.
+        self.touch: Callable[[], None] = lambda: None
+        # A slider that is held stops the playhead. `steps` counts what Back should return from.
+        self.held, self.stepped, self.steps = False, False, 0
+        # Whether the page shows all that it has asked for at the playhead.
+        self.settled = False
+        self.refused: Refused | None = None
+        self.grabbed: Place | None = None
+        self._earlier: list[Place] = []
+        self._own_lessons, self._own_pace = tuple(lessons), False
 
         if served is not None:
             settings = (settings or Settings()).replace(**served.own_settings)
         self._base = settings
-        self.engine = Engine(lambda frame: self.prepare(frame))
-        link = self._read(query or {})
-        self._restart(link.settings or settings or Settings())
-        self._arrive(link)
+        self._follow(query or {}, arriving=True)
+        self.param.watch(lambda *_: self.touch(), list(self.param))
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.place.timeline
+
+    @property
+    def at(self) -> int:
+        return self.place.at
+
+    @property
+    def course(self) -> tuple[Lesson, ...]:
+        own = {each.name: each for each in self._own_lessons} | self.belongings.lessons
+        return (*own.values(), *LESSONS)
 
     @property
     def link(self) -> str:
         """The query that opens this page again."""
-        return write_link(self.settings, self.lesson, self.view)
+        return write_link(self.place, self.lesson, self.view)
 
-    def open_link(self, query: Mapping[str, str]) -> None:
-        """Follow Back or Forward. What was learned is kept where the settings allow it."""
-        link = self._read(query)
-        settings = link.settings or self._base or Settings()
-        with batch_call_watchers(self):
-            if link.lesson in (None, self.last_lesson):
-                self._move_to(settings)
-            else:
-                self.pause()
-                self._restart(settings)
-            self._arrive(link)
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._earlier)
 
     def check(self, settings: Settings) -> Sizes:
-        """Their sizes. Raises ValueError for settings that the page cannot or will not run."""
-        return _checked_sizes(settings, self.sources.cube(settings))
+        """Their sizes. Raises ValueError for settings that the page cannot run."""
+        return _checked(self.sources.start(settings))
 
-    def request(self, **changes: Any) -> None:
-        """Change settings: mid-run where they allow it, else by a restart. May raise ValueError."""
-        self._move_to(self.settings.replace(**self._kept_truth(changes) | changes))
-
-    def load(self, settings: Settings, story: str = "") -> None:
-        """Start another run. May raise ValueError."""
-        self._restart(settings)
-        self.param.update(notice="", story=story)
-
-    def try_out(self, settings: Settings, story: str) -> None:
-        """Pin the live run and start another, or say on the page why that cannot be."""
-        try:
-            self._replace_run(settings)
-        except ValueError as error:
-            self.notice = f"These settings cannot run: {error}."
-        else:
-            self.param.update(story=story + PRESS_PLAY, view=FIRST_VIEW)
-
-    def open_upload(self, file: OpenFile) -> None:
-        """Start on a user's own cube, as it is."""
-        plain = {"init": Settings().init, "scene_snr": inf}
-        settings = self.settings.replace(**UNTIED | file.own_settings | plain)
-        _checked_sizes(settings, file.cube)
-        self.sources.replace_upload(file)
-        self.pause()
-        self.load(settings)
-
-    def resume(self, model: omdl_core.OMDL, saved: dict[str, Any], name: str) -> None:
-        """Carry on from a model: on the source it learned from if that is at hand, else on ours."""
-        source = saved.get("source", self.settings.source)
-        if source not in (INDIAN_PINES, SYNTHETIC, *self.sources.files):
-            source = self.settings.source
-        file = self.sources.files.get(source)
-        values = on_source(saved, source) | (file.own_settings if file else {})
-        settings = Settings(**values | {"score_every": self.settings.score_every})
-        self._replace_run(settings, model=model, model_name=name)
-
-    def resume_run(self, run: omdl_core.Run, name: str) -> None:
-        """Carry on from a whole run, whose source must be at hand. May raise ValueError."""
-        self._replace_run(run.settings, run=run, model_name=name)
+    # Time
 
     def play(self) -> None:
-        self.param.update(playing=True, notice="", story=self.story.removesuffix(PRESS_PLAY))
+        self.held = self.stepped = False
+        self.param.update(playing=True, notice="", remark="")
 
     def pause(self) -> None:
         self.playing = False
 
     def step(self) -> None:
-        self.pause()
-        self.engine.step()
+        self.param.update(playing=False, notice="", remark="")
+        self.seek(self.at + 1)
+        self.stepped = True
+
+    def seek(self, at: int) -> None:
+        self._show(self.place.moved(max(at, self.timeline.start.first)))
+
+    def advance(self, at: int) -> None:
+        """`seek`, for the page itself, which needs no telling."""
+        self._show(self.place.moved(at), quietly=True)
+
+    def hold(self, held: bool) -> None:
+        """All that is requested while a slider is held makes one change."""
+        self.held, grabbed, self.grabbed = held, self.grabbed, None
+        if grabbed is not None:
+            self._settle(grabbed)
+        self.touch()
+
+    # Changes
+
+    def branch(self, origin: Place, **changes: Any) -> Timeline:
+        """The timeline that these changes would lead to from there. May raise ValueError."""
+        timeline, at, before = origin.timeline, origin.at, origin.settings
+        settings = before.replace(**self._kept_truth(origin, changes) | changes)
+        if not all(SETTINGS[name].live for name in settings.differences(before)):
+            self.check(settings)
+            return Timeline(self.sources.start(settings))
+        scene = timeline.start.scene
+        sizes = _checked(Start(settings, scene))
+        # A size that is back where it was must leave no change, even if it was automatic.
+        for earlier in (before, timeline.settings(at - 1) if at else Settings()):
+            for name in settings.differences(earlier).keys() & vars(sizes).keys():
+                back = settings.replace(**{name: getattr(earlier, name)})
+                if SETTINGS[name].live and settings != before and _same_sizes(back, scene, sizes):
+                    settings = back
+        if timeline.count(at - 1) >= MOST_CHANGES:
+            raise ValueError(f"a run on the page may have {MOST_CHANGES} changes. Reset it")
+        return timeline.changed(at, **settings.differences(before))
+
+    def request(self, **changes: Any) -> None:
+        """Change settings: mid-run where they allow it, else by a restart. May raise ValueError."""
+        origin = self.grabbed or self.place
+        timeline = self.branch(origin, **changes)
+        if timeline == origin.timeline.until(origin.at):
+            place = origin
+        else:
+            restart = not all(
+                SETTINGS[name].live
+                for name in timeline.settings(origin.at).differences(origin.settings)
+            )
+            place = origin.on(timeline, 0 if restart else origin.at)
+        if self.grabbed is not None:
+            self._show(place)
+        elif place is not origin:
+            self._go(place)
+            if self.held:
+                self.grabbed = origin
+            else:
+                self._settle(origin)
+
+    def take_back(self, at: int) -> None:
+        """Remove the change at this sample, and keep the later ones."""
+        timeline = self.timeline.without(at)
+        try:
+            for settings in timeline.stages:
+                _checked(Start(settings, timeline.start.scene))
+        except ValueError as error:
+            self.notice = f"A later change needs this one: {error}."
+        else:
+            self._go(self.place.on(timeline, self.at))
+
+    def undo(self) -> None:
+        if self._earlier:
+            before, left = self._earlier.pop(), self.place
+            branches = left.on(before.timeline, before.at).branches
+            known = {each.timeline: each for each in (*before.branches, *branches)}
+            self.grabbed, self.steps = None, self.steps + 1
+            self.param.update(notice="", remark="")
+            self._show(replace(before, branches=tuple(known.values())[-len(branches) - 1 :]))
+
+    def return_to(self, branch: Branch) -> None:
+        self._go(self.place.on(branch.timeline, branch.furthest))
+
+    def forget(self, branch: Branch) -> None:
+        self._go(replace(self.place, branches=tuple(b for b in self.place.branches if b != branch)))
+
+    def fail(self, cause: str) -> None:
+        """The run cannot be computed here. A change that has just brought that about is undone."""
+        earlier = self._earlier[-1] if self._earlier else None
+        if earlier and earlier.timeline != self.timeline and self.at in (earlier.at, 0):
+            self.undo()
+        self.param.update(playing=False, notice=f"Paused by an error: {cause}")
+
+    # Other runs
 
     def reset(self) -> None:
+        """Start again, with the present settings. The pins stay."""
         self.pause()
-        self.load(self.settings, story=self.story)
+        timeline = Timeline(Start(self.settings, self.timeline.start.scene))
+        self._go(replace(self.place, timeline=timeline, at=0, furthest=0, branches=()))
+
+    def load(self, settings: Settings, story: str = "") -> None:
+        """Start another run. May raise ValueError."""
+        self.check(settings)
+        self._go(replace(self.place.on(Timeline(self.sources.start(settings)), 0), story=story))
+
+    def try_out(self, settings: Settings, story: str) -> None:
+        """Pin the live run and start another, or say on the page why that cannot be."""
+        try:
+            self.check(settings)
+        except ValueError as error:
+            self.notice = f"These settings cannot run: {error}."
+        else:
+            self.carry_on(Timeline(self.sources.start(settings)), 0, story)
+            self.param.update(view=FIRST_VIEW, remark=f"{self.remark} Press Play.".strip())
+
+    def carry_on(self, timeline: Timeline, at: int, story: str = "") -> None:
+        """Pin the live run, and go to another at this sample. May raise ValueError."""
+        _checked(timeline.start)
+        if timeline.start.saved:
+            self.belongings.add_loaded(timeline.start)
+        pins = self.place.pins
+        if pinning := self.place.furthest and len(pins) < MOST_PINS and self.timeline not in pins:
+            pins = (*pins, self.timeline)
+        self.pause()
+        self._go(Place(timeline, at, at, pins=pins, story=story))
+        self.remark = "The run before is pinned." if pinning else ""
+
+    def open_file(self, file: OpenFile) -> None:
+        """Start on a user's own cube or samples, as they are. May raise ValueError."""
+        plain = {"init": Settings().init, "scene_snr": inf}
+        start = Start(self.settings.replace(**UNTIED | file.own_settings | plain), file.attached)
+        _checked(start)
+        self.pause()
+        self._go(self.place.on(Timeline(start), 0))
+
+    def pin(self, timeline: Timeline | None = None) -> None:
+        """By default the live run."""
+        timeline, pins = timeline or self.timeline, self.place.pins
+        if timeline in pins:
+            self.remark = "That run is pinned already."
+        elif len(pins) >= MOST_PINS:
+            self.notice = f"Not pinned: the plot has room for {MOST_PINS} pins. Remove one first."
+        else:
+            self._go(replace(self.place, pins=(*pins, timeline)))
+
+    def put_beside(self, settings: Settings) -> None:
+        """Pin a new run of these settings, and show it beside the live one."""
+        try:
+            self.check(settings)
+        except ValueError as error:
+            self.notice = f"These settings cannot run: {error}."
+        else:
+            self.pin(Timeline(self.sources.start(settings)))
+            self.view = "compare"
+
+    def unpin(self, *pins: Timeline) -> None:
+        self._go(replace(self.place, pins=tuple(p for p in self.place.pins if p not in pins)))
+
+    def make_live(self, pin: Timeline) -> None:
+        """The pin and the live run change places."""
+        place, at = self.place, max(self.at, pin.start.first)
+        pins = dict.fromkeys(place.timeline if each == pin else each for each in place.pins)
+        furthest = max(place.furthest, at)
+        self._go(replace(place, timeline=pin, at=at, furthest=furthest, pins=tuple(pins), story=""))
+
+    def fit_baselines(self) -> None:
+        self.fitted = Branch(self.timeline.until(self.at), self.at)
+
+    # Lessons and links
 
     def begin(self, lesson: Lesson) -> None:
         """Open a lesson, paused at its start."""
-        with batch_call_watchers(self):
-            self.pause()
-            self.load(lesson.settings)
-            self._take_up(lesson)
-            self.view = lesson.view
+        rivals = lesson.rival_timelines()
+        gone = ["the pins"] * any(pin not in rivals for pin in self.place.pins)
+        gone += ["the fits of TMOD and TKSVD"] * bool(self.fitted)
+        self.param.update(playing=False, fitted=None)
+        self._go(Place(Timeline(self.sources.start(lesson.settings)), pins=rivals, lesson=lesson))
+        self._enter(lesson)
+        self.view = lesson.view
+        if gone:
+            self.remark = f"This lesson has put away {' and '.join(gone)}. Undo goes back."
 
-    def leave_lesson(self) -> None:
-        self.last_lesson = self.lesson = None
+    def leave_lesson(self, story: str = "") -> None:
+        self._go(replace(self.place, lesson=None, tried=(), story=story))
 
-    def outcome(self, frame: Frame) -> str:
-        """What has happened in the lesson, or nothing if it is too soon to say."""
-        lesson, rivals = self.lesson, self._rivals
-        if lesson is None or frame.snapshot.settings != self.settings:
-            return ""
-        if frame.readings[-1].at < lesson.ready or len(rivals) < len(lesson.rivals):
-            return ""
-        return str(lesson.outcome(Evidence(frame, lesson.ready, rivals, self.restored)))
+    def choose_pace(self, pace: Pace) -> None:
+        """From now on, lessons leave the pace alone."""
+        self._own_pace, self.pace = True, pace
 
-    def pin(self) -> None:
-        if self.frame is not None:
-            self.pins = (*self.pins, Pin.of(self.frame.snapshot))[-MOST_PINS:]
-
-    def fit_baselines(self) -> None:
-        """Add TMOD and TKSVD as reference lines, unless the settings change meanwhile."""
-        if self.frame is None:
-            return
-        from omdl_core.experiments.baselines import BASELINES, baseline_error  # Slow to import.
-
-        snapshot = self.frame.snapshot
-
-        def unwanted() -> bool:
-            return self.closed.is_set() or self.settings != snapshot.settings
-
-        def fit() -> tuple[tuple[str, float, int], ...]:
-            try:
-                return tuple(
-                    (name, *baseline_error(name, snapshot, stop=unwanted)) for name in BASELINES
-                )
-            except CancelledError:
-                return ()
-
-        def show(results: tuple[tuple[str, float, int], ...]) -> None:
-            if results and not unwanted():
-                self.baselines = results
-            else:
-                self.notice = "TMOD and TKSVD were not fitted, because the settings changed."
-
-        self.jobs.start("Fitting TMOD and TKSVD", fit, show)
-
-    def poll(self, draw: bool = True) -> bool:
-        """Take in what the threads have finished. True if that included a frame, now drawn."""
-        self.jobs.poll()
-        if failure := self.engine.take_failure():
-            if failure.standing is not None and failure.standing != self.settings:
-                self._adopt(failure.standing)
-            self.param.update(playing=False, notice=f"Paused by an error: {failure.cause}")
-        if ready := self.engine.take_frame() if draw else None:
-            self.frame = ready.frame
-            ready.draw()
-        return ready is not None
+    def open_link(self, query: Mapping[str, str]) -> None:
+        """Follow Back or Forward."""
+        self.grabbed = None
+        self._follow(query, arriving=False)
 
     def close(self) -> None:
         self.closed.set()
-        self.engine.close()
-        self.frame = None
+        self.touch = lambda: None
         while self.on_close:
             self.on_close.pop()()
 
-    def _read(self, query: Mapping[str, str]) -> Link:
-        link = read_link(query, self._base or Settings(), self.check)
-        if link.settings is None and self._base is None:
-            return link._replace(settings=LESSONS[0].settings, lesson=LESSONS[0])
-        return link
+    def _follow(self, query: Mapping[str, str], arriving: bool) -> None:
+        def start(settings: Settings) -> Start:
+            _checked(made := self.sources.start(settings))
+            return made
 
-    def _arrive(self, link: Link) -> None:
-        if link.lesson not in (None, self.last_lesson) and self._is_within(link.lesson):
-            self._take_up(link.lesson)
-        self.param.update(view=link.view, notice=link.notice)
+        base, loaded = self._base or Settings(), self.belongings.loaded
+        link = Reader(base, start, self.service.distance, self.course, loaded).read(query)
+        lesson = None if self._base else self.course[0]
+        place = link.place or Place(
+            Timeline(start(lesson.settings if lesson else base)), lesson=lesson
+        )
+        if place.lesson is not None:
+            pins = dict.fromkeys([*place.lesson.rival_timelines(), *place.pins])
+            place = replace(place, pins=tuple(pins)[:MOST_PINS])
+            if arriving or place.lesson is not self.place.lesson:
+                self.pause()
+                self._enter(place.lesson)
+        if not arriving:
+            if self._earlier and self._earlier[-1].timeline == place.timeline != self.timeline:
+                self._earlier.pop()
+            # A step between views is no step in time.
+            moved = self.place.on(
+                place.timeline, self.at if place.timeline == self.timeline else place.at
+            )
+            place = replace(place, at=moved.at, furthest=moved.furthest, branches=moved.branches)
+        self._show(place)
+        self.refused = link.refused
+        self.param.update(view=link.view, notice=link.notice, remark="")
 
-    def _take_up(self, lesson: Lesson) -> None:
-        self.last_lesson, self._rivals = lesson, ()
-        self.param.update(lesson=lesson, pins=(), pace=lesson.pace, restored=None)
+    def _enter(self, lesson: Lesson) -> None:
+        self.param.update(restored=None, pace=self.pace if self._own_pace else lesson.pace)
 
-        def run_rival(changes: Mapping[str, Any]) -> Pin:
-            run = omdl_core.Run(lesson.settings.replace(**changes))
-            while run.n_samples < lesson.samples:
-                if self.closed.is_set() or self.last_lesson is not lesson:
-                    raise Stopped
-                run.advance(RIVAL_CHUNK)
-            return Pin.of(run.snapshot())
+    def _go(self, place: Place) -> None:
+        """A step that Undo and Back return from."""
+        self.refused = None
+        self.param.update(notice="", remark="")
+        if place != self.place:
+            self._earlier = [*self._earlier[1 - MOST_UNDO :], self.place]
+            self.steps += 1
+            self._show(place)
 
-        def pin(rivals: tuple[Pin, ...]) -> None:
-            if self.last_lesson is lesson:
-                self._rivals = rivals
-            if self.lesson is lesson:
-                self.pins = (*self.pins, *rivals)[-MOST_PINS:]
+    def _settle(self, origin: Place) -> None:
+        """A control has come to rest. Only now does its value count as chosen in a lesson."""
+        if self.place == origin and self._earlier[-1:] == [origin]:
+            self._earlier.pop()
+        elif (lesson := self.lesson) and lesson.control in self.settings.differences(
+            origin.settings
+        ):
+            tried = dict.fromkeys([*self.place.tried, getattr(self.settings, lesson.control)])
+            self._show(replace(self.place, tried=tuple(tried)[-MOST_TRIED:]))
 
-        if lesson.rivals:
-            title = "Running the comparisons"
-            self.jobs.start(title, lambda: tuple(map(run_rival, lesson.rivals)), pin)
+    def _show(self, place: Place, quietly: bool = False) -> None:
+        before = getattr(self, "place", None)
+        self.place, self.stepped = place, False
+        if before and (before.timeline, before.lesson) == (place.timeline, place.lesson):
+            lesson = self.lesson
+        else:
+            self.sources.in_use = file_of(place.timeline.start)
+            lesson = place.lesson if place.lesson and place.lesson.holds(place.timeline) else None
+        if (settings := place.settings) is not self.settings or lesson is not self.lesson:
+            if self.fitted and self.fitted.timeline.start.settings.source != settings.source:
+                self.param.update(
+                    fitted=None, remark="TMOD and TKSVD were fitted on another source."
+                )
+            sizes = sizes_of(settings, place.timeline.start.scene)
+            self.param.update(settings=settings, sizes=sizes, lesson=lesson)
+        if not quietly:
+            self.touch()
 
-    def _is_within(self, lesson: Lesson | None) -> bool:
-        if lesson is None or lesson.settings.source != self.settings.source:
-            return False
-        own = spelled_out(lesson.settings, self.check(lesson.settings))
-        changed = spelled_out(self.settings, self.sizes).differences(own)
-        # A race only adds curves.
-        return changed.keys() <= {lesson.control, "race"}
-
-    def _kept_truth(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+    def _kept_truth(self, origin: Place, changes: Mapping[str, Any]) -> dict[str, Any]:
         """A synthetic stream's automatic truth would follow the learner's sizes, and hide what
         they do. So it is fixed where it stands before they move."""
-        settings = self.settings
+        settings = origin.settings
         if settings.source != SYNTHETIC or "source" in changes:
             return {}
-        moved = settings.replace(**changes).differences(settings)
+        moved, sizes = settings.replace(**changes).differences(settings), sizes_of(settings, None)
         names = ["true_sparsity"] * ("sparsity" in moved)
         if "n_atoms" in moved and not settings.known_cores:
             names = ["true_sparsity", "true_atoms"]
-        return {name: shortest(getattr(self.sizes, name)) for name in names}
-
-    def _move_to(self, settings: Settings) -> None:
-        if not (changed := settings.differences(self.settings)):
-            return
-        # Before the first frame there may be no run to change, if its start failed.
-        if any(self.frame is None or not SETTINGS[name].live for name in changed):
-            self.load(settings)
-        else:
-            self._adopt(settings)
-            self.story = ""
-            self.engine.change(settings)
-
-    def _replace_run(self, settings: Settings, **start: Any) -> None:
-        self.check(settings)
-        live = self.frame and self.frame.snapshot
-        if live and live.n_samples and not any(pin.shows(live) for pin in self.pins):
-            self.pin()
-        self.last_lesson = None
-        self.param.update(playing=False, notice="", story="")
-        self._restart(settings, **start)
-
-    def _adopt(self, settings: Settings) -> None:
-        sizes = self.check(settings)
-        with batch_call_watchers(self):
-            self.param.update(settings=settings, sizes=sizes, baselines=())
-            self.lesson = self.last_lesson if self._is_within(self.last_lesson) else None
-
-    def _restart(self, settings: Settings, **start: Any) -> None:
-        self._adopt(settings)
-        self.engine.restart(Start(settings, self.sources.cube(settings), **start))
-
-    def _report(self, notice: str) -> None:
-        self.notice = notice
-
-    @param.depends("playing", "pace", watch=True)
-    def _pass_on_playing(self) -> None:
-        self.engine.play(self.playing, self.pace)
-
-    @param.depends("pins", "baselines", "log_axis", "lesson", "restored", watch=True)
-    def _redraw(self) -> None:
-        self.engine.refresh()
+        return {name: shortest(getattr(sizes, name)) for name in names}
 
 
-def _checked_sizes(settings: Settings, cube: Cube | None) -> Sizes:
-    if settings.score_every == 0:
+def _checked(start: Start) -> Sizes:
+    if start.settings.score_every == 0:
         raise ValueError("score_every must be at least 1 on the page, which shows the curves")
-    sizes = resolve_sizes(settings, cube)
-    if (seconds := step_seconds(settings, sizes)) > MOST_STEP_SECONDS:
-        raise ValueError(
-            f"one step would take about {seconds:,.0f} s, and the page allows "
-            f"{MOST_STEP_SECONDS:.0f}. Try smaller sizes or a quicker coder"
-        )
-    return sizes
+    return sizes_of(start.settings, start.scene)
+
+
+def _same_sizes(settings: Settings, scene: Any, sizes: Sizes) -> bool:
+    try:
+        return sizes_of(settings, scene) == sizes
+    except ValueError:
+        return False

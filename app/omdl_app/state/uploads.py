@@ -4,22 +4,17 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Collection, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from omdl_app.state.sources import OpenFile
-from omdl_core import Run, Settings, load_run
-from omdl_core.data.cube import checksum
-from omdl_core.experiments.run import relabelled
-from omdl_core.experiments.run_file import saved_scene
-from omdl_core.experiments.settings import INDIAN_PINES
-from omdl_core.experiments.sources import cube_of
-from omdl_core.io.folders import main_file
+from omdl_core import Settings
+from omdl_core.experiments.settings import SAMPLES
+from omdl_core.experiments.sizes import resolve_sizes
+from omdl_core.experiments.sources import open_source
 
 MOST_CUBE_BYTES = 2**30
-MOST_MODEL_BYTES = 2**28
 # Enough for a scene that is saved as one image a band.
 MOST_FILES = 1024
 
@@ -63,8 +58,12 @@ class Upload:
         self._missing[index] -= len(piece)
 
     def open(self, reading: Mapping[str, Any] | None = None) -> OpenFile:
-        """The cube in these files, read with some of the reader's settings."""
-        return open_for_learning(main_file(self.paths), reading or {})
+        """The cube or the samples in these files, read with some of the reader's settings."""
+        from omdl_core.io.folders import main_file  # The readers are slow to import.
+
+        path = main_file(self.paths)
+        members = tuple(each.name for each in self.paths) if path.is_dir() else ()
+        return open_for_learning(path, reading or {}, members)
 
     def without_folder(self, error: Exception) -> str:
         """An error's text, less the server's path to these files."""
@@ -72,37 +71,25 @@ class Upload:
         return text.replace(f"{self._private}{os.sep}", "")
 
 
-def open_for_learning(path: Path, reading: Mapping[str, Any]) -> OpenFile:
-    """A file's cube, once it is known that a run can learn from it."""
-    file = OpenFile.read(path, reading)
+def open_for_learning(
+    path: Path, reading: Mapping[str, Any], members: tuple[str, ...] = ()
+) -> OpenFile:
+    """A file's cube or samples, once it is known that a run can learn from them."""
+    from omdl_core.io.samples import sample_shapes
+
     try:
-        Run(Settings(sensing=False, score_every=0), cube=file.cube)
+        file = OpenFile.read(path, reading, members)
     except ValueError:
-        file.cube.close()
+        # No cube has four axes.
+        if reading.get("axes") or not any(len(each) > 3 for each in sample_shapes(path).values()):
+            raise
+        file = OpenFile.read(path, {**reading, "axes": SAMPLES})
+    try:
+        open_source(Settings(), resolve_sizes(Settings(), file.input), file.input)
+    except ValueError:
+        file.close()
         raise
     return file
-
-
-def read_run(path: Path, files: Collection[OpenFile]) -> tuple[Run, OpenFile | None]:
-    """A saved run, and its scene unless that is built in.
-
-    The scene is one of the open ``files``, or else the run's own copy. A path in the run's file is
-    never followed.
-    """
-    settings, whole = saved_scene(path)
-    if not whole:
-        for file in files:
-            with suppress(ValueError):
-                return relabelled(load_run(path, file.cube), **file.own_settings), file
-        name = Path(settings.source).name
-        raise ValueError(f"this run learned from {name}. Open that first, read as it was then")
-    run = load_run(path)
-    cube = run.snapshot().cube
-    if cube is None or (settings.source == INDIAN_PINES and cube is cube_of(settings)):
-        return run, None
-    alike = (file for file in files if file.cube.shape == cube.shape)
-    scene = next((file for file in alike if checksum(file.cube) == checksum(cube)), OpenFile(cube))
-    return relabelled(run, **scene.own_settings), scene
 
 
 def _checked(announced: Any, most_bytes: int) -> tuple[list[str], list[int]]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import panel_material_ui as pmui
 
+from omdl_app.naming import strongest_reference
 from omdl_app.plots.sweep import SweepCurves, SweepMap
 from omdl_app.state.exploring import Exploration, Vary, duration, forecast
-from omdl_app.state.naming import strongest_reference
 from omdl_app.state.session import Session
 from omdl_app.views.view import View
 from omdl_app.widgets.controls import label_of

@@ -1,220 +1,241 @@
-"""The sidebar's two panels of files: opening a cube, and saving or loading a run."""
+"""The sidebar's two panels of files. Each takes any file: a cube, samples, a run or a lesson."""
 
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
 from functools import partial
+from pathlib import Path
 from typing import Any
 
+from omdl_app.lessons.own import read_lesson
+from omdl_app.plots.printing import FORMATS as FIGURE_FORMATS
+from omdl_app.plots.printing import printed
 from omdl_app.state import exports
-from omdl_app.state.frames import Frame
+from omdl_app.state.belongings import KEPT_SECONDS
+from omdl_app.state.jobs import stop_if
 from omdl_app.state.session import Session
 from omdl_app.state.sources import OpenFile
-from omdl_app.state.uploads import (
-    MOST_CUBE_BYTES,
-    MOST_MODEL_BYTES,
-    Upload,
-    open_for_learning,
-    read_run,
-)
-from omdl_app.widgets.layout import button, column
+from omdl_app.state.uploads import MOST_CUBE_BYTES, Upload, open_for_learning
+from omdl_app.timeline.questions import Question
+from omdl_app.widgets.layout import button, column, row
 from omdl_app.widgets.reading_form import ReadingForm
 from omdl_app.widgets.text import Text
 from omdl_app.widgets.transfer import Saver, Uploader
-from omdl_core import Run
-from omdl_core.experiments.checkpoints import read_checkpoint
-from omdl_core.experiments.run_file import is_run_file
 from omdl_core.io.errors import AmbiguousCubeError
+from omdl_core.io.formats import saved_kind
 from omdl_core.io.report import details, warnings_of
 
 FORMATS = (
-    "ENVI, GeoTIFF, MATLAB, NumPy, HDF5, NetCDF, ERDAS LAN, an image for each band, or a zip. "
-    "Choose a header or other side files together with the data. "
-    f"Above {MOST_CUBE_BYTES // 2**30} GiB, use: omdl serve FILE. "
-    "Uploads are deleted when this tab closes or reloads."
+    "ENVI, GeoTIFF, MATLAB, NumPy, HDF5, NetCDF, ERDAS LAN, a picture, an image for each band, or "
+    "a zip. Choose a header or other side files together with the data. "
+    f"Above {MOST_CUBE_BYTES // 2**30} GiB, use: omdl serve FILE. Only this browser sees an "
+    f"upload, which is deleted {KEPT_SECONDS / 60:.0f} minutes after its last tab closes."
 )
+# For each: how a worker makes it, about how long that takes, and what it is.
+DOWNLOADS: dict[str, tuple[Callable[..., bytes] | None, float, str]] = {
+    "run.npz": (exports.run_file, 0, "The whole run, to load and carry on later."),
+    "model.npz": (exports.model_file, 0, "The learner alone, for the omdl command."),
+    "curves.csv": (exports.curves_file, 0, "Every score, as CSV."),
+    "reconstruction.zip": (exports.reconstruction_file, 5, "The cube from its codes, as ENVI."),
+    "script.py": (None, 0, "Python that repeats this run."),
+}
 
 
-class OpenCube:
-    """Uploads a cube, says how the present file was read, and lets a user correct that."""
+class Files:
+    """``view`` gives the open view's layout, for a figure to be made of."""
 
-    def __init__(self, session: Session) -> None:
-        self._session = session
-        self._unopened: Upload | None = None
-        self._in_use: Upload | None = None
+    def __init__(self, session: Session, view: Callable[[], Any]) -> None:
+        self._session, self._view, self._saver = session, view, Saver(margin=0)
         self._shown: OpenFile | None = None
-        self._source = session.sources.file(session.settings)
-        self._status, self._warnings = Text(), Text(look="warning")
-        self._details = Text(look="help", margin=(2, 8))
-        self._uploader = Uploader(
-            MOST_CUBE_BYTES,
-            self.receive,
-            partial(_show, self._status),
-            label="Cube files",
-            invitation="Choose files, or drop them here",
-            multiple=True,
-        )
-        self.form = ReadingForm(self.correct)
+        self._refused: Upload | None = None
+        self.opened, self.loaded = Text(), Text()
+        self._about, self._warnings = Text(look="help", margin=(2, 8)), Text(look="warning")
+        self._formats, self._retrying = Text(FORMATS, "help"), Text(look="heading")
+        # A refused file has a form of its own, so that the open one can still be corrected.
+        self.form, self.retry_form = ReadingForm(self.correct), ReadingForm(self.retry)
         self._corrections = column(
             button("Correct how it is read", self._unfold, variant="text"), self.form.layout
         )
-        self._formats = Text(FORMATS, "help")
-        parts = (self._status, self._warnings, self._details, self._corrections)
-        self.layout = column(self._uploader, self._formats, *parts)
-        session.param.watch(lambda _: self._follow(), "settings")
-        session.on_close.append(self._delete_uploads)
-        self._describe(self._source)
+        self.opening = column(
+            self._uploader("Cube files", "Choose files, or drop them here", self.opened),
+            self._formats,
+            self.opened,
+            self._retrying,
+            self.retry_form.layout,
+            self._warnings,
+            self._about,
+            self._corrections,
+        )
+        offers: list[Any] = []
+        for name, (_, _, what) in DOWNLOADS.items():
+            label, download = f"Download {name.split('.')[0]}", partial(self.download, name)
+            offers += [button(label, download, margin=(6, 8, 1, 8)), Text(what, "help")]
+        figures = (button(f"Figure {e.upper()}", partial(self._figure, e)) for e in FIGURE_FORMATS)
+        self.saving = column(
+            *offers,
+            row(*figures, margin=(6, 5, 1, 5)),
+            Text("The open view's plots and pictures, at a journal's width.", "help"),
+            self._saver,
+            self._uploader("Run or model file", "Load a saved run, model or lesson", self.loaded),
+            self.loaded,
+        )
+        session.param.watch(lambda _: self._describe(), "settings")
+        session.on_close.append(lambda: self._offer_retry(None))
+        self._describe()
 
-    def receive(self, upload: Upload) -> None:
-        """Open files that have just arrived, leaving every choice to the reader."""
-        self._describe(None)
-        self._unopened = upload
-        self._open({})
+    def receive(self, upload: Upload, status: Text) -> None:
+        """Take files that have just arrived, and leave every choice to the reader."""
+        self._offer_retry(None)
+        path = upload.paths[0]
+        if len(upload.paths) == 1 and (path.suffix.lower() == ".toml" or saved_kind(path)):
+            self._load(upload, status)
+        else:
+            self._open(upload, upload.open, status)
 
     def correct(self) -> None:
-        """Open the files again, as the form says."""
-        try:
-            self._open(self.form.read())
-        except ValueError as error:
-            _show(self._status, f"Not opened: {error}.", True)
+        """Open the present file again, as its form says."""
+        if (file := self._shown) is not None and (path := file.path) is not None:
+            read = self.form.read
+            self._open(None, lambda: open_for_learning(path, read(), file.members), self.opened)
 
-    def _open(self, reading: Mapping[str, Any]) -> None:
-        upload, path = self._unopened, None if self._shown is None else self._shown.path
+    def retry(self) -> None:
+        if (upload := self._refused) is not None:
+            self._open(upload, lambda: upload.open(self.retry_form.read()), self.opened)
 
-        def attempt() -> OpenFile | ValueError:
+    def download(self, name: str) -> None:
+        session, (compute, seconds, _) = self._session, DOWNLOADS[name]
+        timeline, at = session.timeline, session.at
+
+        def make() -> bytes:
+            if compute is None:
+                return exports.script_file(timeline.start, timeline.changes, at)
+            question = Question(timeline, at, compute, seconds=seconds)
+            return session.service.wait([question], partial(stop_if, session.closed))[0]
+
+        session.jobs.start(f"Preparing {name}", make, partial(self._saver.offer, name))
+
+    def _figure(self, format: str) -> None:
+        name, make = f"figure.{format}", partial(printed, self._view(), format, "page")
+        self._session.jobs.start(f"Preparing {name}", make, partial(self._saver.offer, name))
+
+    def _uploader(self, label: str, invitation: str, status: Text) -> Uploader:
+        receive, report = partial(self.receive, status=status), partial(_show, status)
+        words = {"label": label, "invitation": invitation}
+        uploader = Uploader(MOST_CUBE_BYTES, receive, report, multiple=True, **words)
+        self._session.on_close.append(uploader.abandon)
+        return uploader
+
+    def _open(self, upload: Upload | None, read: Callable[[], OpenFile], status: Text) -> None:
+        def opened(file: OpenFile) -> None:
+            self._session.open_file(file)
+            if upload is not None:
+                self._refused = None
+                self._session.belongings.add_upload(file, upload.discard)
+            self._offer_retry(None)
+            _show(status, _is_open(file))
+
+        def refused(error: ValueError) -> None:
+            folder = self._shown and self._shown.path and self._shown.path.parent
+            cause = upload.without_folder(error) if upload else _without(folder, error)
+            _show(status, f"Not opened: {cause}", failed=True)
+            if upload is not None:
+                self._offer_retry(upload)
+                if status is not self.opened:
+                    _show(self.opened, status.text, failed=True)
+            if isinstance(error, AmbiguousCubeError):
+                (self.retry_form if upload else self.form).offer(error.variables)
+
+        _show(status, "Opening…")
+        self._attempt("Opening the file", read, opened, refused)
+
+    def _load(self, upload: Upload, status: Text) -> None:
+        session, path = self._session, upload.paths[0]
+
+        def read() -> Any:
+            from omdl_app.state import loading  # It brings the learner, which is slow to import.
+
             try:
-                if upload is not None:
-                    return upload.open(reading)
-                if path is None:
-                    raise ValueError("choose a file first")
-                return open_for_learning(path, reading)
+                if (kind := saved_kind(path)) is None:
+                    file = session.sources.in_use
+                    return read_lesson(path, file and file.attached, file and file.own_settings)
+                if kind == "run":
+                    return loading.load_run_file(path, session.sources.files.values())
+                return loading.load_model_file(path, session.sources, session.settings)
+            finally:
+                upload.discard()
+
+        def carry_on(loaded: Any) -> None:
+            if not isinstance(loaded, tuple):
+                session.belongings.lessons[loaded.name] = loaded
+                session.begin(loaded)
+            else:
+                timeline, at, keyframe = loaded
+                if keyframe is not None:
+                    session.service.remember(timeline, at, keyframe)
+                session.carry_on(timeline, at)
+            _show(status, f"{path.name} is loaded, on {session.settings.source}.")
+
+        def refused(error: ValueError) -> None:
+            _show(status, f"Not loaded: {upload.without_folder(error)}", failed=True)
+
+        _show(status, "Loading…")
+        self._attempt("Loading the file", read, carry_on, refused)
+
+    def _attempt(
+        self,
+        title: str,
+        read: Callable[[], Any],
+        then: Callable[[Any], None],
+        refused: Callable[[ValueError], None],
+    ) -> None:
+        def work() -> Any:
+            try:
+                return read()
             except ValueError as error:
                 return error
 
-        _show(self._status, "Opening…", False)
-        self._session.jobs.start("Opening the cube", attempt, partial(self._opened, upload))
+        def finish(result: Any) -> None:
+            try:
+                refused(result) if isinstance(result, ValueError) else then(result)
+            except ValueError as error:
+                refused(error)
 
-    def _opened(self, upload: Upload | None, result: OpenFile | ValueError) -> None:
-        if isinstance(result, ValueError):
-            self._refuse(result)
-            return
-        try:
-            self._session.open_upload(result)
-        except ValueError as error:
-            self._refuse(error)
-            return
-        if upload is not None:
-            if self._in_use is not None:
-                self._in_use.discard()
-            self._in_use = upload
-        self._describe(result)
+        self._session.jobs.start(title, work, finish)
 
-    def _refuse(self, error: ValueError) -> None:
-        if isinstance(error, AmbiguousCubeError):
-            self.form.offer(error.variables)
-        upload = self._unopened or self._in_use
-        cause = str(error) if upload is None else upload.without_folder(error)
-        _show(self._status, f"Not opened: {cause}", True)
-        self._corrections.visible = self.form.layout.visible = True
+    def _offer_retry(self, upload: Upload | None) -> None:
+        if upload is not self._refused:
+            if self._refused is not None:
+                self._refused.discard()
+            self.retry_form.fill({})
+        self._refused, self.retry_form.layout.visible = upload, upload is not None
+        self._retrying.text = f"Read {upload.paths[0].name} another way" if upload else ""
 
-    def _follow(self) -> None:
-        if (file := self._session.sources.file(self._session.settings)) is not self._source:
-            self._source = file
-            self._describe(file)
-
-    def _describe(self, file: OpenFile | None) -> None:
-        self._shown, self._unopened = file, None
-        self._formats.text = FORMATS if file is None else ""
+    def _describe(self) -> None:
+        file = self._session.sources.in_use
         self._corrections.visible = file is not None and file.path is not None
-        self.form.fill({} if file is None else file.reading)
-        self.form.layout.visible = False
-        if file is None:
-            self._status.text = self._warnings.text = self._details.text = ""
+        if file is self._shown:
             return
-        rows, columns, bands = file.cube.shape
-        size = f"{rows:,} × {columns:,} pixels, {bands:,} bands"
-        _show(self._status, f"{file.source} is open: {size}.", False)
-        self._warnings.text = "\n".join(warnings_of(file.cube))
-        decided = details(file.cube)
-        topics = (topic for topic in decided if topic not in ("Name", "Size"))
-        self._details.text = "\n".join(f"{topic}: {decided[topic]}" for topic in topics)
+        self._shown, self.form.layout.visible = file, False
+        self._formats.text, self.loaded.text = FORMATS if file is None else "", ""
+        self.form.fill({} if file is None else file.reading)
+        _show(self.opened, "" if file is None else _is_open(file))
+        cube = file and file.cube
+        decided: Mapping[str, str] = {} if cube is None else details(cube)
+        self._warnings.text = "" if cube is None else "\n".join(warnings_of(cube))
+        lines = (f"{topic}: {text}" for topic, text in decided.items() if topic != "Size")
+        self._about.text = "\n".join(lines)
 
     def _unfold(self) -> None:
         self.form.layout.visible = not self.form.layout.visible
 
-    def _delete_uploads(self) -> None:
-        self._uploader.abandon()
-        self._session.sources.close_upload()
-        for upload in filter(None, (self._unopened, self._in_use)):
-            upload.discard()
-        self._shown = self._source = None
+
+def _is_open(file: OpenFile) -> str:
+    if file.cube is None:
+        return f"{file.source} is open: {repr(file.input).strip('<>')}."
+    return "{} is open: {:,} × {:,} pixels, {:,} bands.".format(file.source, *file.cube.shape)
 
 
-class Downloads:
-    """Takes the run or a part of it away, and carries on from one that was saved."""
-
-    def __init__(self, session: Session) -> None:
-        self._session = session
-        self._status, self._saver = Text(), Saver(margin=0)
-        self._uploader = Uploader(
-            MOST_MODEL_BYTES,
-            self.receive,
-            partial(_show, self._status),
-            label="Run or model file",
-            invitation="Load a saved run or model",
-        )
-        session.on_close.append(self._uploader.abandon)
-        rebuild = partial(exports.reconstruction_file, cancelled=session.closed)
-        offers: dict[str, tuple[Callable[[Frame], bytes], str]] = {
-            "run.npz": (exports.run_file, "The whole run, to load and carry on later."),
-            "model.npz": (exports.model_file, "The learner alone, for the omdl command."),
-            "curves.csv": (exports.curves_file, "Every score, as CSV."),
-            "reconstruction.zip": (rebuild, "The cube from its sparse codes, as ENVI."),
-            "script.py": (exports.script_file, "Python that repeats this run."),
-        }
-        parts: list[Any] = []
-        for name, (make, what) in offers.items():
-            label, download = f"Download {name.split('.')[0]}", partial(self._download, name, make)
-            parts += [button(label, download, margin=(6, 8, 1, 8)), Text(what, "help")]
-        self.layout = column(*parts, self._saver, self._uploader, self._status)
-
-    def receive(self, upload: Upload) -> None:
-        """Carry on from the run or the model that has just arrived."""
-        session, path = self._session, upload.paths[0]
-        files = session.sources.files.values()
-
-        def read() -> Callable[[], None] | ValueError:
-            try:
-                if is_run_file(path):
-                    return partial(self._resume_run, *read_run(path, files), path.name)
-                return partial(session.resume, *read_checkpoint(path), path.name)
-            except ValueError as error:
-                return error
-            finally:
-                upload.discard()
-
-        def carry_on(resume: Callable[[], None] | ValueError) -> None:
-            try:
-                if isinstance(resume, ValueError):
-                    raise resume
-                resume()
-            except ValueError as error:
-                _show(self._status, f"Not loaded: {upload.without_folder(error)}", True)
-            else:
-                text = f"{path.name} is loaded, on {session.settings.source}. Press Play."
-                _show(self._status, text, False)
-
-        _show(self._status, "Loading…", False)
-        session.jobs.start("Loading the file", read, carry_on)
-
-    def _resume_run(self, run: Run, scene: OpenFile | None, name: str) -> None:
-        with nullcontext() if scene is None else self._session.sources.on_trial(scene):
-            self._session.resume_run(run, name)
-
-    def _download(self, name: str, make: Callable[[Frame], bytes]) -> None:
-        if (frame := self._session.frame) is not None:
-            title, save = f"Preparing {name}", partial(self._saver.offer, name)
-            self._session.jobs.start(title, partial(make, frame), save)
+def _without(folder: Path | None, error: ValueError) -> str:
+    return str(error).replace(f"{folder}/", "") if folder else str(error)
 
 
-def _show(line: Text, text: str, failed: bool) -> None:
+def _show(line: Text, text: str, failed: bool = False) -> None:
     line.param.update(text=text, look="alert" if failed else "story")

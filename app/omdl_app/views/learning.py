@@ -1,34 +1,78 @@
 """The main view: the scene's pictures, then the errors and the atoms, all as they change."""
 
-from collections.abc import Sequence
-from functools import partial
+import json
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
 
-from omdl_app.plots.error_curve import ErrorCurve
-from omdl_app.plots.scene_pictures import ScenePictures
-from omdl_app.state.advice import trails_random
-from omdl_app.state.frames import Drawing, Frame, together
-from omdl_app.state.picture_throttle import PictureThrottle
-from omdl_app.state.scene_window import SceneWindow, first_look
+import param
+from panel.custom import Children, JSComponent
+
+from omdl_app.browser import as_json, read, source
+from omdl_app.naming import describe_change
+from omdl_app.plots.colours import ORANGE
+from omdl_app.plots.scene_window import first_look
+from omdl_app.state.place import Branch
 from omdl_app.state.session import Session
-from omdl_app.views.atoms_card import PLOT_HEIGHT, AtomsCard
+from omdl_app.timeline.feed import Need, Shown
+from omdl_app.timeline.readings import readings_need
+from omdl_app.views import learning_data as data
+from omdl_app.views.others import differences, others
 from omdl_app.views.view import View
 from omdl_app.widgets.band_picker import BandPicker
-from omdl_app.widgets.layout import button, card, column, row, switch
+from omdl_app.widgets.drawn import Drawn, script
+from omdl_app.widgets.layout import button, column, row, switch
 from omdl_app.widgets.text import Text
-from omdl_core.experiments.settings import SYNTHETIC
-from omdl_core.experiments.snapshot import Snapshot
 
-# The pictures take what room there is, and the plots the rest of the window's height.
-_SIZES = """
-:host {
-  --aside: clamp(170px, 16cqw, 260px);
-  --side: min((100cqw - var(--aside) - 60px) / 3, var(--largest));
-  --plot: clamp(150px, 100vh - 322px - var(--side), 440px);
-}
-@container (width < 700px) {
-  :host { --side: calc(50cqw - 16px); --aside: var(--side); --plot: 200px; }
-}
-"""
+MOST_CHANGES_LISTED = 5
+FIT_SECONDS = 10.0
+
+
+class LearnScreen(JSComponent):
+    """Each of its four parts is JSON, and is sent only when it changes."""
+
+    scene, pictures, errors, atoms = (param.String("") for _ in range(4))
+    aside = Children(doc="What stands under the clean scene.")
+    tools = Children(doc="What stands under the plots.")
+
+    _stylesheets: ClassVar[list[str]] = [read("style.css")]
+    _script = """
+    export function render({model}) {
+      const screen = learnScreen({send: (key) => model.send_msg(key)})
+      screen.aside.append(...model.get_child("aside"))
+      screen.tools.append(...model.get_child("tools"))
+      for (const part of ["scene", "pictures", "errors", "atoms"]) {
+        const show = () => model[part] && screen[part](JSON.parse(model[part]))
+        model.on(part, show)
+        show()
+      }
+      return screen.element
+    }
+    """
+    _esm = source("learn") + _script
+
+    def __init__(self, on_pick: Callable[[Any], object], **parts: Any) -> None:
+        super().__init__(sizing_mode="stretch_width", margin=0, **parts)
+        self._on_pick = on_pick
+
+    def figures(self) -> list[tuple[Any, ...]]:
+        """For print: each picture's and each chart's description, with its words and its key."""
+        if not (self.pictures and self.errors and self.atoms):
+            return []
+        parts = self.scene, self.pictures, self.errors, self.atoms
+        scene, pictures, errors, atoms = map(json.loads, parts)
+        images, scores = [scene["seen"], *pictures["images"]], map(_plain, errors["scores"])
+        return [
+            *zip(images, errors["titles"], scores, [None, None, scene["key"]], strict=True),
+            (errors["chart"], _plain(errors["title"])),
+            (atoms["chart"], atoms["title"]),
+        ]
+
+    def _handle_msg(self, data: Any) -> None:
+        self._on_pick(data)
+
+
+class Chips(Drawn):
+    _esm = script("chips", draws="chips")
 
 
 class LearningView(View):
@@ -36,95 +80,114 @@ class LearningView(View):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._pictures, self._throttle = ScenePictures(), PictureThrottle(session)
-        self._picker, self._as_errors = BandPicker(session, width=None), switch("Show the errors")
-        self._errors, self._on_stream = ErrorCurve(PLOT_HEIGHT), switch("On the stream too")
-        self._errors_title = Text(look="heading")
-        self._atoms = AtomsCard(session)
-        self.redraw_on(self._as_errors, self._on_stream, self._atoms.show_all)
-
+        self._picker, self._as_errors = BandPicker(session), switch("Show the errors")
+        self._on_stream, self._every = switch("On the stream too"), switch("All atoms")
+        self.redraw_on(self._as_errors, self._on_stream, self._every)
+        self._chips, self._fitting = Chips(self._chip_used, margin=(1, 8)), Text(look="help")
         log_axis = switch("Log axis", session.log_axis)
         log_axis.link(session, value="log_axis", bidirectional=True)
-        aside = column(
-            self._pictures.aside,
-            self._picker.layout,
-            self._as_errors,
-            styles={"width": "var(--aside)", "flex": "none"},
-        )
         tools = row(
             button("Pin this run", session.pin),
-            button("Clear pins", lambda: session.param.update(pins=())),
+            button("Clear pins", lambda: session.unpin(*session.place.pins)),
             button("Fit TMOD and TKSVD", session.fit_baselines),
             log_axis,
             self._on_stream,
-            self._atoms.show_all,
+            self._every,
             align="center",
-            margin=(2, 5),
+            margin=(0, 5),
         )
-        sized = column(
-            row(
-                *self._pictures.cards,
-                aside,
-                margin=(6, 8, 0, 8),
-                styles={"gap": "6px 12px", "justify-content": "space-between"},
-            ),
-            row(
-                card(self._errors_title, self._errors.layout, basis=360, grow=1.5), self._atoms.card
-            ),
-            tools,
-            self._atoms.more,
-            css=_SIZES,
+        self.screen = LearnScreen(
+            lambda key: self._chip_used(["take", key]),
+            aside=[self._picker.layout, self._as_errors],
+            tools=[column(self._chips, tools, self._fitting)],
         )
-        self.layout = column(sized, styles={"container-type": "inline-size"})
-        session.param.watch(self._size_pictures, "settings")
-        self._size_pictures()
-        self._preview()
+        self.layout = column(self.screen)
+        if (cube := session.sources.cube(session.settings)) is not None:
+            look = session.settings, session.sizes, cube, self._picker.band
+            session.jobs.start("Reading the scene", lambda: first_look(*look), self._preview)
 
-    def prepare(self, frame: Frame) -> Drawing:
-        session = self.session
-        options = (self._picker.layout.value, self._as_errors.value)
-        levels = [(name, error) for name, error, _ in session.baselines]
-        title = _errors_title(frame.snapshot, session.baselines)
-        return together(
-            [
-                self._throttle.prepare(frame, options, self._draw_pictures),
-                self._pictures.captions(frame),
-                self._errors.prepare(
-                    frame, session.pins, levels, session.log_axis, self._on_stream.value
-                ),
-                lambda: self._errors_title.param.update(text=title),
-                self._atoms.prepare(frame),
-            ]
-        )
+    def needs(self) -> Mapping[str, Need]:
+        session, place = self.session, self.session.place
+        timeline, at, stepped = place.timeline, place.at, session.stepped
+        needs = {
+            "atoms": Need(data.atoms, (self._every.value, stepped), back=stepped, leads=True),
+            "readings": readings_need(timeline, at),
+            "pictures": data.pictures_need(timeline, at, self._picker.band, self._as_errors.value),
+        }
+        if at < place.furthest:
+            needs["future"] = readings_need(timeline, place.furthest, at=place.furthest)
+        for other in others(place):
+            needs[other.key] = readings_need(other.timeline, at, at=other.furthest)
+        if fitted := session.fitted:
+            needs["fits"] = Need(data.baselines, (), FIT_SECONDS, *fitted)
+        return needs
 
-    def _draw_pictures(self, scene: SceneWindow) -> Drawing:
-        band = self._picker.band(len(scene.bands))
-        return self._pictures.pictures(scene, band, self._as_errors.value)
-
-    def _size_pictures(self, *_: object) -> None:
-        """On a synthetic stream the atoms matter more than the pictures, and get the room."""
-        scene = self.session.settings.source != SYNTHETIC
-        largest = "max(100vh - 490px, 260px)" if scene else "24vh"
-        self.layout.styles = self.layout.styles | {"--largest": largest}
-
-    def _preview(self) -> None:
-        """Show the scene while the learner is still being imported, or compiled."""
-        session = self.session
-        if session.frame is not None or (cube := session.sources.cube(session.settings)) is None:
+    def draw(self, shown: Shown) -> None:
+        session, screen = self.session, self.screen
+        if atoms := shown.new("atoms"):
+            screen.atoms = atoms
+        if pictures := shown.new("pictures"):
+            spec = {"images": pictures.images, "stale": shown["pictures"].stale}
+            screen.scene, screen.pictures = pictures.scene, as_json(spec)
+        if set(shown.fresh) <= {"atoms", "pictures"}:
             return
-        look = partial(first_look, session.settings, session.sizes, cube, self._picker.layout.value)
+        self._chips.draw(self._chip_list())
+        fits = shown.value("fits") if "fits" in shown and not shown["fits"].stale else None
+        waiting = session.fitted and (fits is None and not getattr(shown.get("fits"), "answer", ""))
+        self._fitting.text = "Fitting TMOD and TKSVD…" if waiting else ""
+        if now := shown.value("readings"):
+            screen.errors = data.errors(
+                now,
+                tuple((o, it) for o in others(session.place) if (it := shown.value(o.key))),
+                None if "future" not in shown or shown["future"].stale else shown.value("future"),
+                fits._replace(under=self._fitted_under()) if fits else data.Fits(),
+                session.log_axis,
+                self._on_stream.value,
+                self._as_errors.value,
+                shown["readings"].stale,
+            )
 
-        def show(drawing: Drawing) -> None:
-            if session.frame is None:
-                drawing()
+    def _preview(self, clean: Any) -> None:
+        self.screen.scene = self.screen.scene or data.preview(clean)
 
-        session.jobs.start("Reading the scene", lambda: self._pictures.preview(*look()), show)
+    def _fitted_under(self) -> str:
+        live = self.session.timeline
+        said = differences(self.session.fitted.timeline, live, -1, live.count(self.session.at))
+        return said and f" at {said}"
+
+    def _chip_list(self) -> list[dict[str, str]]:
+        place = self.session.place
+        count = max(place.timeline.count(place.at), MOST_CHANGES_LISTED)
+        chips = [
+            _chip(f"{describe_change(values)} at {at:,}", str(at), ORANGE, "Go to", "Take back")
+            for at, values in place.timeline.changes[count - MOST_CHANGES_LISTED : count]
+        ]
+        for other in others(place):
+            take = "Make live" if other.furthest is None else "Return to"
+            chips.append(_chip(other.name, other.key, other.colour, take, "Remove"))
+        if self.session.fitted:
+            chips.append(_chip("TMOD and TKSVD", "fits", "#8a8a8a", "Refit", "Remove"))
+        return chips
+
+    def _chip_used(self, message: Any) -> None:
+        session, place = self.session, self.session.place
+        match message:
+            case [verb, "fits"]:
+                session.fit_baselines() if verb == "take" else session.param.update(fitted=None)
+            case [verb, str(key)] if key in {str(each.at) for each in place.timeline.changes}:
+                (session.seek if verb == "take" else session.take_back)(int(key))
+            case [verb, key] if other := next((o for o in others(place) if o.key == key), None):
+                if other.furthest is None:
+                    (session.make_live if verb == "take" else session.unpin)(other.timeline)
+                else:
+                    branch = Branch(other.timeline, other.furthest)
+                    (session.return_to if verb == "take" else session.forget)(branch)
 
 
-def _errors_title(snapshot: Snapshot, baselines: Sequence[tuple[str, float, int]]) -> str:
-    if baselines:
-        errors = " and ".join(f"{name} {error:.3f}" for name, error, _ in baselines)
-        return f"Fitted on a batch of {baselines[0][2]:,} samples: {errors} (dotted)"
-    if snapshot.settings.target not in ("energy", "random") and trails_random(snapshot):
-        return "The recovery is worse than with a random Φ: try Γ energy"
-    return "The errors on held-out samples, beside fixed references"
+def _plain(words: Any) -> str:
+    return words if isinstance(words, str) else "".join(text for text, _ in words)
+
+
+def _chip(text: str, key: str, colour: str, take: str, drop: str) -> dict[str, str]:
+    hints = {"take": f"{take} {text}", "drop": f"{drop} {text}"}
+    return {"text": text, "key": key, "colour": colour} | hints

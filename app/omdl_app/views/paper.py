@@ -4,7 +4,9 @@ from itertools import groupby
 from typing import Any
 
 import holoviews as hv
-from bokeh.models import ColumnDataSource
+import numpy as np
+from bokeh.events import Tap
+from bokeh.models import Label, LogScale
 
 from omdl_app.plots.style import pane
 from omdl_app.reports.figures import study_charts
@@ -26,6 +28,8 @@ SCORES = {
     "nrmse": "NRMSE: the error as a share of the sample, on samples that no learner has seen.",
     "are": "ARE: the size of the error against the noise-free sample, over its number of values.",
 }
+# How near to a point a click must fall, and how near two points must be to overlap, in pixels.
+REACH, OVERLAP = 10, 2
 # A study scores once, on many samples; a live run scores often, on a few.
 _LIVE_SCORING = picked(Settings(), ("score_every", "n_held_out"))
 
@@ -50,9 +54,7 @@ class PaperView(View):
         figures = [hv.render(chart) for chart in study_charts(study.name, results.table)]
         for figure in figures:
             figure.update(sizing_mode="stretch_width", output_backend="canvas")
-            for source in figure.select(ColumnDataSource):
-                if "id" in source.data and "score" in source.data:
-                    self._open_on_click(source, study, results)
+            self._open_on_click(figure, study, results)
         method = (
             f"Means of {results.trials} trials, with 95 % intervals, from: {results.command}. "
             "Click a point to open its first trial as a live run."
@@ -67,27 +69,47 @@ class PaperView(View):
             *_verdicts(study, results),
         ]
 
-    def _open_on_click(self, source: Any, study: Study, results: Results) -> None:
-        def picked(attribute: str, old: list[int], new: list[int]) -> None:
-            if not new:
+    def _open_on_click(self, figure: Any, study: Study, results: Results) -> None:
+        look = {"text_color": "white", "background_fill_color": "#333", "text_font_size": "12px"}
+        note = Label(x=0, y=0, y_offset=8, padding=4, visible=False, **look)
+        figure.add_layout(note)
+
+        def clicked(event: Any) -> None:
+            note.visible = False
+            if (hit := _point_at(figure, event)) is None:
                 return
-            table, score = results.table, source.data["score"][new[0]]
-            point = table[table["id"] == source.data["id"][new[0]]].iloc[0]
-            source.selected.indices = []
-            # One click can hit the points of several methods. The first to open a run is enough.
-            if self.session.view != "paper":
-                return
+            table, (row_id, score) = results.table, hit
+            point = table[table["id"] == row_id].iloc[0]
             label = METHODS[point["method"]].label
             if (live := study.live_run(point, score)) is None:
-                self.session.story = (
-                    f"{label} is a batch learner, and has no live run. Click a point of OMDL, "
-                    "then fit the batch learners under Learn."
-                )
+                text = f"{label} is a batch learner, and has no live run.\nClick a point of OMDL."
+                side = "right" if event.sx > figure.outer_width / 2 else "left"
+                note.update(x=event.x, y=event.y, text=text, text_align=side, visible=True)
                 return
             story = f"{label}, as in the study, which stops at {live.samples} samples."
             self.session.try_out(live.settings.replace(**_LIVE_SCORING), story)
 
-        source.selected.on_change("indices", picked)
+        figure.on_event(Tap, clicked)
+
+
+def _point_at(figure: Any, event: Any) -> tuple[str, str] | None:
+    """The id and the score of the point that is seen under a click: of several, the top one."""
+
+    def pixels(values: Any, at: float, span: Any, scale: Any, size: int) -> Any:
+        place = np.log if isinstance(scale, LogScale) else np.asarray
+        return size * (place(values) - place(at)) / (place(span.end) - place(span.start))
+
+    found, nearest = None, float(REACH - OVERLAP)
+    for renderer in figure.renderers:
+        data = renderer.data_source.data
+        if "id" in data and "score" in data and renderer.visible and not renderer.muted:
+            distances = np.hypot(
+                pixels(data["x"], event.x, figure.x_range, figure.x_scale, figure.inner_width),
+                pixels(data["mean"], event.y, figure.y_range, figure.y_scale, figure.inner_height),
+            )
+            if distances[n := np.nanargmin(distances)] <= nearest + OVERLAP:
+                found, nearest = (data["id"][n], data["score"][n]), min(nearest, distances[n])
+    return found
 
 
 def _heading(text: str) -> Text:

@@ -1,50 +1,31 @@
-"""A slider that picks a band by its wavelength, or a slice of a synthetic sample."""
+"""A slider that picks a band by its wavelength, or a slice of a sample."""
 
 from math import prod
 
-import panel_material_ui as pmui
-
-from omdl_app.state.naming import band_names, nearest_band
+from omdl_app.naming import band_names, opening_band
 from omdl_app.state.session import Session
-from omdl_app.widgets.layout import caption, slider
-
-# Near infrared, where fields, woods and soil differ most.
-OPENING_WAVELENGTH = 830.0
+from omdl_app.widgets.slider import Slider
 
 
 class BandPicker:
     """``band`` counts the good bands from 0."""
 
-    def __init__(self, session: Session, width: int | None = 290) -> None:
-        self._session = session
-        self._label = ""
-        self._names: list[str] = []
-        size = {"width": width} if width else {"sizing_mode": "stretch_width"}
-        self.layout = slider(pmui.IntSlider, "Band", start=0, end=1, value=0, **size)
-        self.layout.param.watch(self._moved, "value")
+    def __init__(self, session: Session) -> None:
+        self._session, self.band = session, 0
+        self._of: object = None
+        self.layout = Slider(self._moved, margin=(2, 8))
         session.param.watch(self._follow, "settings")
         self._follow()
 
-    def band(self, n_bands: int) -> int:
-        # The slider may already stand for a source that the run has yet to switch to.
-        return min(self.layout.value, n_bands - 1)
-
     def _follow(self, *_: object) -> None:
         cube = self._session.sources.cube(self._session.settings)
-        if cube is None:
-            count = prod(self._session.sizes.shape[2:])
-            names = [f"{index} of {count}" for index in range(1, count + 1)]
-        else:
-            names = band_names(cube)
-        if names != self._names:
-            self._names = names
-            value = 0 if cube is None else nearest_band(cube, OPENING_WAVELENGTH)
-            self._label = "Slice" if cube is None else "Band"
-            self.layout.param.update(
-                end=max(len(names) - 1, 1), value=value, disabled=len(names) == 1
-            )
-            self._moved()
+        count = prod(self._session.sizes.shape[2:])
+        if self._of != (of := count if cube is None else id(cube)):
+            self._of, self._label = of, "Slice" if cube is None else "Band"
+            self._names = list(map(str, range(count))) if cube is None else band_names(cube)
+            self._moved(opening_band(cube))
 
-    def _moved(self, *_: object) -> None:
-        caption(self.layout, self._label, self._names[self.band(len(self._names))])
-        self._session.engine.refresh()
+    def _moved(self, band: int) -> None:
+        self.band = band
+        self.layout.show(self._label, self._names, band)
+        self._session.touch()

@@ -1,6 +1,5 @@
-"""The unseen parts that deal with the browser: its frame rate, its keys and its address bar."""
+"""The unseen parts that deal with the browser: its connection, its keys and its address bar."""
 
-import time
 from collections.abc import Callable
 from typing import Any
 from urllib.parse import parse_qsl
@@ -10,72 +9,42 @@ from panel.custom import JSComponent
 
 from omdl_app.widgets.internals import FORGET_NEW_MODELS
 
-# An echo can be lost while the page loads, and that must not stop the frames for good.
-PATIENCE_SECONDS = 2.0
-# Changes of one parameter that come this close together, as from a drag, are one step for Back.
-DRAG_SECONDS = 1.0
+COOKIE = "omdl_browser"
 
 
-class FrameEcho(JSComponent):
-    """Echoes each frame's number once the browser gets round to painting it.
+class Connection(JSComponent):
+    """Names the browser in a cookie, and reloads the page once a lost server is back."""
 
-    The next frame waits for the echo, so a slow or hidden tab drops frames and never queues them.
-    It also says when the connection is lost.
-    """
+    token = param.String("", doc="What the cookie holds.")
 
-    sent = param.Integer(0, doc="The number of the last frame sent.")
-    _seen = 0
-    _sent_at = 0.0
-
-    _script = """
+    _esm = """
     export function render({model, view}) {
-      forgetNewModels(view.model.document)
-      const echo = () => requestAnimationFrame(() => model.send_msg(model.sent))
-      model.on("sent", echo)
-      echo()
-
+      document.cookie = `COOKIE=${model.token}; path=/; SameSite=Strict`
       const banner = document.createElement("div")
+      // Asking for the page itself would open a session each time.
+      const script = document.querySelector("script[src*='bokeh']").src
+      const retry = () => fetch(script, {method: "HEAD", cache: "no-store"}).then(
+        (reply) => reply.ok ? location.reload() : setTimeout(retry, 1000),
+        () => setTimeout(retry, 1000))
       view.model.document.on_event("connection_lost", () => {
-        banner.setAttribute("role", "alert")
+        if (banner.role) return
+        banner.role = "alert"
         banner.style.cssText =
           "padding: 10px; background: #b34700; color: white; font: 14px Roboto, sans-serif"
         banner.textContent =
-          "The connection to the server is lost, and this run has stopped. " +
-          "Reload the page to start it again with the same settings."
+          "The connection to the server is lost. This page will come back here when it can."
+        setTimeout(retry, 1000)
       })
       return banner
     }
-    """
-    _esm = FORGET_NEW_MODELS + _script
-
-    def __init__(self, on_caught_up: Callable[[], None], **layout: Any) -> None:
-        super().__init__(**layout)
-        self._on_caught_up = on_caught_up
-
-    @property
-    def caught_up(self) -> bool:
-        return self._seen == self.sent or self.overdue
-
-    @property
-    def overdue(self) -> bool:
-        return time.monotonic() > self._sent_at + PATIENCE_SECONDS
-
-    def send(self) -> None:
-        self.sent += 1
-        self._sent_at = time.monotonic()
-
-    def _handle_msg(self, data: int) -> None:
-        # A message arrives at once; a change of parameter would first be debounced for 50 ms.
-        self._seen = data
-        if self.caught_up:
-            self._on_caught_up()
+    """.replace("COOKIE", COOKIE)
 
 
 class MenuKeys(JSComponent):
     """A Material ``Select`` opens only on a click. For those in its own container, this turns
     the usual keys into one."""
 
-    _esm = """
+    _script = """
     function open(event) {
       const menu = event.composedPath()[0]
       if (["Enter", " ", "ArrowDown", "ArrowUp"].includes(event.key)
@@ -87,9 +56,11 @@ class MenuKeys(JSComponent):
     }
 
     export function render({view}) {
+      forgetNewModels(view.model.document)
       view.parent.el.addEventListener("keydown", open, true)
     }
     """
+    _esm = FORGET_NEW_MODELS + _script
 
 
 class AddressBar(JSComponent):
@@ -98,15 +69,18 @@ class AddressBar(JSComponent):
     Panel's own location adds a step to the history at every change, and does not hear Back.
     """
 
-    entry = param.Dict(doc="The query, and whether it is a new step in the history.")
+    entry = param.List([], doc="The query, and for a new step in the history, the one left.")
 
     _esm = """
     export function render({model}) {
+      let steps = model.entry[2]
       const write = () => {
-        const {query, step} = model.entry ?? {}
-        if (query && `?${query}` !== location.search) {
-          history[step ? "pushState" : "replaceState"](null, "", `?${query}`)
-        }
+        const [query, left, count] = model.entry
+        if (count !== steps && left) {
+          history.replaceState(null, "", `?${left}`)
+          history.pushState(null, "", `?${query}`)
+        } else if (query) history.replaceState(null, "", `?${query}`)
+        steps = count
       }
       model.on("entry", write)
       write()
@@ -116,22 +90,12 @@ class AddressBar(JSComponent):
 
     def __init__(self, follow: Callable[[dict[str, str]], None]) -> None:
         super().__init__(margin=0)
-        self._follow, self.moves = follow, 0
-        self._query: str | None = None
-        self._changed: set[str] = set()
-        self._written_at = 0.0
+        self._follow, self._steps = follow, 0
 
-    def write(self, query: str) -> None:
-        if query == self._query:
-            return
-        changed = {name for name, _ in set(parse_qsl(query)) ^ set(parse_qsl(self._query))}
-        dragged = changed <= self._changed and time.monotonic() < self._written_at + DRAG_SECONDS
-        step = self._query is not None and changed != {"theme"} and not dragged
-        # Moving through views or lessons is never a drag.
-        self._changed = changed - {"view", "lesson"} if self._query else set()
-        self._query, self._written_at = query, time.monotonic()
-        self.entry = {"query": query, "step": step, "at": self._written_at}
+    def write(self, query: str, left: str = "") -> None:
+        """With the link that was ``left``, it is a new step, from which Back returns there."""
+        self._steps += bool(left)
+        self.entry = [query, left or (self.entry or ["", ""])[1], self._steps]
 
     def _handle_msg(self, data: Any) -> None:
-        self._query, self.moves = None, self.moves + 1
         self._follow(dict(parse_qsl(str(data))))

@@ -1,24 +1,21 @@
 """A control for each setting, built from its entry in the table and following the session."""
 
-from math import inf
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
-import panel_material_ui as pmui
 import param
 
+from omdl_app.state.dials import SIZES, dials, label_of
 from omdl_app.state.session import Session
-from omdl_app.widgets.layout import column, select, slider, switch, text_box
+from omdl_app.widgets.layout import column, row, select, switch, text_box
+from omdl_app.widgets.slider import Slider
 from omdl_app.widgets.text import Text
-from omdl_core.experiments.settings import SETTINGS, SYNTHETIC
+from omdl_core.experiments.settings import SETTINGS, Settings
 from omdl_core.experiments.value_types import Choice, Switch
 from omdl_core.sensing.targets import TARGETS
 
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
-
-
-def label_of(name: str) -> str:
-    setting = SETTINGS[name]
-    return f"{setting.label} {setting.symbol}".strip()
 
 
 class Control:
@@ -27,7 +24,7 @@ class Control:
     def __init__(self, session: Session, name: str) -> None:
         self.session, self.name, self.setting = session, name, SETTINGS[name]
         self._showing = False
-        self._help = Text(self._help_text(), "help", margin=(0, 8, 4, 8))
+        self._help = Text(self._help_text(), "help", margin=(0, 8, 2, 8))
         self.layout = column(*self.build(), self._help)
         session.param.watch(self._follow, "settings")
         self._follow()
@@ -50,16 +47,18 @@ class Control:
     def value(self) -> Any:
         return getattr(self.session.settings, self.name)
 
-    def _ask(self, event: param.parameterized.Event) -> None:
-        if self._showing:
-            return
+    def ask(self, changes: Mapping[str, Any] | Callable[[], Mapping[str, Any]]) -> None:
         try:
-            self.session.request(**self.changes(event.new))
+            self.session.request(**changes() if callable(changes) else changes)
         except ValueError as error:
             self._follow()
             self._help.param.update(text=f"Not changed: {error}.", look="alert")
         else:
             self._follow()
+
+    def _ask(self, event: param.parameterized.Event) -> None:
+        if not self._showing:
+            self.ask(lambda: self.changes(event.new))
 
     def _follow(self, *_: object) -> None:
         self._showing = True
@@ -126,66 +125,39 @@ class TypedControl(Control):
         return {self.name: self.setting.parse(value, self.name)}
 
 
-class StopsControl(Control):
-    """A slider with a few round values, and any other that a link or Advanced has given."""
+class SliderControl(Control):
+    """A slider for each of the setting's `dials`, with any part of ``beneath`` under it."""
 
-    stops: tuple[float, ...]
+    def __init__(self, session: Session, name: str, beneath: Sequence[Any] = ()) -> None:
+        self._beneath = beneath
+        super().__init__(session, name)
 
     def build(self) -> list[Any]:
-        options = {self.words(stop): stop for stop in self.stops}
-        self._slider = slider(pmui.DiscreteSlider, self.label(), options=options, **WIDE)
-        return [self.listen(self._slider)]
-
-    def label(self) -> str:
-        return label_of(self.name)
-
-    def words(self, value: float) -> str:
-        return self.setting.write(value)
+        count = 2 if self.name in SIZES else 1
+        self._sliders = [Slider(partial(self._moved, n), self.session.hold) for n in range(count)]
+        self._columns = [
+            column(each, *self._beneath[n : n + 1], margin=(3, 8), styles={"min-width": "0"})
+            for n, each in enumerate(self._sliders)
+        ]
+        return [row(*self._columns, wrap=False)]
 
     def show(self) -> None:
-        if self.value not in self._slider.values:
-            stops = sorted({*self.stops, self.value}, reverse=self.stops[0] > self.stops[-1])
-            self._slider.options = {self.words(stop): stop for stop in stops}
-        self._slider.value = self.value
+        # A drag keeps its slider's positions, even where the value that it left was an odd one.
+        self._dials = dials(self.name, self.session.settings, self.session.sizes, self._held())
+        for n, (slider, holder) in enumerate(zip(self._sliders, self._columns, strict=True)):
+            holder.visible = n < len(self._dials)
+            for dial in self._dials[n : n + 1]:
+                slider.show(dial.label, dial.texts, dial.low + dial.present, dial.low, dial.help)
 
+    def _held(self) -> Settings | None:
+        return self.session.grabbed and self.session.grabbed.settings
 
-class ForgettingControl(StopsControl):
-    stops = (0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999, 1.0)
-
-    def words(self, value: float) -> str:
-        return f"{value:.15g}"
-
-    def _help_text(self) -> str:
-        if self.value == 1:
-            return "Remembers every sample."
-        return f"Remembers about {1 / (1 - self.value):,.0f} samples."
-
-
-class NoiseControl(StopsControl):
-    """The noise of whichever kind of source is running. It grows to the right."""
-
-    stops = (inf, 40.0, 30.0, 20.0, 15.0, 10.0, 5.0, 0.0)
-
-    def label(self) -> str:
-        return "Noise"
-
-    def words(self, value: float) -> str:
-        return "none" if value == inf else f"SNR {value:.15g} dB"
-
-    @property
-    def value(self) -> Any:
-        return getattr(self.session.settings, self._present_name())
-
-    def changes(self, value: float) -> dict[str, Any]:
-        return {self._present_name(): value}
-
-    def _present_name(self) -> str:
-        return "snr" if self.session.settings.source == SYNTHETIC else "scene_snr"
+    def _moved(self, n: int, position: int) -> None:
+        for dial in self._dials[n : n + 1]:
+            self.ask(dial.changes[position - dial.low])
 
     def _help_text(self) -> str:
-        if self.session.settings.source == SYNTHETIC:
-            return "Added to each synthetic sample."
-        return "Added to the scene that the learner sees."
+        return ""
 
 
 def standard_control(session: Session, name: str) -> Control:

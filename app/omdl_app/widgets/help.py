@@ -8,7 +8,7 @@ from typing import ClassVar
 import param
 from panel.custom import JSComponent
 
-from omdl_app.state.terms import TERMS
+from omdl_app.lessons.terms import TERMS
 
 ABOUT = (
     "This page learns a dictionary of small patterns from a hyperspectral scene, a patch at a "

@@ -75,8 +75,11 @@ def folded(label: str, build: Callable[[], Any]) -> Stack:
 
 
 def switch(label: str, value: bool = False, **options: Any) -> pmui.Switch:
-    label_size = ".MuiFormControlLabel-label { font-size: 13px !important; }"
-    defaults = {"size": "small", "margin": (2, 8), "stylesheets": [label_size]}
+    look = """
+    .MuiFormControlLabel-label { font-size: 13px !important; }
+    label:has(:focus-visible) { outline: 2px solid #e69f00; border-radius: 4px; }
+    """
+    defaults = {"size": "small", "margin": (2, 8), "stylesheets": [look]}
     return pmui.Switch(label=label, value=value, **defaults | options)
 
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from math import isfinite
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import param
 from panel.custom import JSComponent
+
+from omdl_app.plots.chart import Bar
 
 _STYLES = """
 :host { font: 13px/1.3 Roboto, system-ui, sans-serif; color: inherit; }
@@ -27,17 +29,6 @@ button.bar:hover { background: #8882; }
   .note { order: 1; flex-basis: 100%; }
 }
 """
-
-
-class Bar(NamedTuple):
-    """``figure`` is the value as it is written, and ``key`` is what a click reports."""
-
-    name: str
-    value: float
-    figure: str
-    colour: str
-    note: str = ""
-    key: str = ""
 
 
 class Ranking(JSComponent):

@@ -5,7 +5,7 @@ from typing import Any
 
 from omdl_app.widgets.layout import button, column, select, text_box
 from omdl_app.widgets.text import Text
-from omdl_core.experiments.settings import READER_SETTINGS, SETTINGS
+from omdl_core.experiments.settings import READER_SETTINGS, SAMPLES, SETTINGS
 from omdl_core.experiments.value_types import Choice
 
 AUTOMATIC = "auto"
@@ -51,8 +51,11 @@ def _widget(name: str) -> Any:
     if not isinstance(setting.kind, Choice):
         # The reader's messages call the fill value by its name in the library.
         return text_box(setting.label + " (nodata)" * (name == "nodata"), value=AUTOMATIC, **_WIDE)
-    orders = {
-        f"{order}: {', '.join(_AXIS_WORDS[letter] for letter in order)}": order
-        for order in setting.kind.options
-    }
+    orders = {f"{order}: {_axes_in_words(order)}": order for order in setting.kind.options}
     return select(setting.label, {AUTOMATIC: AUTOMATIC} | orders, value=AUTOMATIC, **_WIDE)
+
+
+def _axes_in_words(order: str) -> str:
+    if order == SAMPLES:
+        return "one for each index of the first axis"
+    return ", ".join(_AXIS_WORDS[letter] for letter in order)

@@ -1,31 +1,16 @@
 """The main controls, and every other setting folded away beneath them."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import panel_material_ui as pmui
-
 from omdl_app.state.session import Session
-from omdl_app.widgets.controls import (
-    WIDE,
-    ForgettingControl,
-    NoiseControl,
-    SchemeControl,
-    SourceControl,
-    standard_control,
-)
+from omdl_app.timeline.pacing import PACES
+from omdl_app.widgets.controls import SchemeControl, SliderControl, SourceControl, standard_control
 from omdl_app.widgets.internals import Stack
-from omdl_app.widgets.layout import column, folded, slider
-from omdl_app.widgets.size_control import SizeControl
+from omdl_app.widgets.layout import column, folded
+from omdl_app.widgets.slider import Slider
 from omdl_app.widgets.text import Text
 from omdl_core.experiments.settings import READER_SETTINGS, SETTINGS
-
-PACES = {
-    **{f"{pace} a second": pace for pace in (1, 5, 20, 50, 200)},
-    "slow, then full speed": None,
-    "full speed": math.inf,
-}
 
 # The sliders show the sizes roughly; under Advanced they can be typed for each mode.
 _NOT_ADVANCED = ("source", "target", *READER_SETTINGS)
@@ -38,20 +23,20 @@ _GROUPS = {
 }
 
 
-def sidebar(session: Session, open_cube: Callable[[], Any], downloads: Callable[[], Any]) -> Stack:
-    """``open_cube`` and ``downloads`` build what their buttons unfold."""
+def sidebar(
+    session: Session,
+    what_if: Mapping[str, Sequence[Any]],
+    open_cube: Callable[[], Any],
+    downloads: Callable[[], Any],
+) -> Stack:
+    """``what_if`` has what stands under a setting's control. The others build what unfolds."""
+    sliders = ("scene_snr", "forgetting", "sparsity", "n_atoms", "n_measurements")
     return column(
         SourceControl(session, "source").layout,
         folded("Open your cube…", open_cube),
-        NoiseControl(session, "scene_snr").layout,
-        _heading("Learning"),
-        ForgettingControl(session, "forgetting").layout,
-        SizeControl(session, "sparsity").layout,
-        SizeControl(session, "n_atoms").layout,
-        _heading("Sensing"),
-        SizeControl(session, "n_measurements").layout,
+        *(SliderControl(session, name, what_if.get(name, ())).layout for name in sliders),
         SchemeControl(session, "target").layout,
-        _heading("The run"),
+        column(*what_if["target"], margin=(0, 8)),
         _pace(session),
         folded("Save and load", downloads),
         folded("Advanced", lambda: column(*_advanced_controls(session))),
@@ -59,25 +44,23 @@ def sidebar(session: Session, open_cube: Callable[[], Any], downloads: Callable[
     )
 
 
-def _heading(text: str) -> Text:
-    return Text(text, "heading", margin=(8, 8, 2, 8))
+def _pace(session: Session) -> Slider:
+    paces = list(PACES.values())
 
+    def show(*_: object) -> None:
+        slider.show("Pace", list(PACES), paces.index(session.pace))
 
-def _pace(session: Session) -> Any:
-    names = {value: name for name, value in PACES.items()}
-    pace = slider(
-        pmui.DiscreteSlider, "Pace", options=list(PACES), value=names[session.pace], **WIDE
-    )
-    pace.param.watch(lambda event: session.param.update(pace=PACES[event.new]), "value")
-    session.param.watch(lambda event: pace.param.update(value=names[event.new]), "pace")
-    return pace
+    slider = Slider(lambda position: session.choose_pace(paces[position]), margin=(6, 8, 2, 8))
+    session.param.watch(show, "pace")
+    show()
+    return slider
 
 
 def _advanced_controls(session: Session) -> list[object]:
     parts: list[object] = []
     for name in SETTINGS:
         if name in _GROUPS:
-            parts.append(_heading(_GROUPS[name]))
+            parts.append(Text(_GROUPS[name], "heading", margin=(8, 8, 2, 8)))
         if name not in _NOT_ADVANCED:
             parts.append(standard_control(session, name).layout)
     return parts

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import param
 from panel.custom import JSComponent
 
-from omdl_app.state.terms import split_at_terms
+from omdl_app.lessons.terms import split_at_terms
 
 _STYLES = """
 :host { font: 13px/1.35 Roboto, system-ui, sans-serif; color: inherit; }
@@ -23,17 +23,11 @@ abbr { text-decoration: underline dotted #8889; text-underline-offset: 2px; curs
 .note { font-size: 12px; opacity: 0.75; text-align: center; }
 .question { font-size: 14px; font-weight: 700; }
 .outcome { font-variant-numeric: tabular-nums; border-top: 1px solid #1f86d044; padding-top: 2px; }
-.counter, .status { color: white; }
-.status { white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
-.counter { font-size: 17px; font-variant-numeric: tabular-nums; white-space: nowrap; }
 .formula { font-size: 15px; line-height: 1.45; margin-bottom: 4px; }
 .story, .alert, .warning { padding: 4px 10px; border-left: 4px solid; margin: 2px 0; }
 .story { border-color: #1f86d0; background: #1f86d01c; }
 .warning { border-color: #e69f00; background: #e69f0024; }
 .alert { border-color: #d55e00; background: #d55e0024; }
-.legend { display: flex; flex-wrap: wrap; gap: 0 14px; font-size: 12px; }
-.legend svg { vertical-align: middle; margin-right: 4px; }
-.legend b { margin-left: 4px; font-variant-numeric: tabular-nums; }
 """
 
 
@@ -76,44 +70,11 @@ class Text(JSComponent):
         self.pieces = list(map(list, pieces)) if len(pieces) > 1 else []
 
 
-class LineKey(JSComponent):
-    """A legend. The Material theme would restyle any class whose name ends in that word."""
-
-    entries = param.List([], doc="For each line: its colour, dashes, name and latest value.")
-
-    _stylesheets: ClassVar[list[str]] = [_STYLES]
-    _esm = """
-    const SVG = "http://www.w3.org/2000/svg"
-    function node(tag, attributes) {
-      const element = document.createElementNS(SVG, tag)
-      for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value)
-      return element
-    }
-    function entry([colour, dashes, name, value]) {
-      const swatch = node("svg", {width: 22, height: 6, "aria-hidden": true})
-      swatch.append(node("line", {
-        x2: 22, y1: 3, y2: 3, stroke: colour, "stroke-width": 3, "stroke-dasharray": dashes
-      }))
-      const item = document.createElement("span"), figure = document.createElement("b")
-      figure.textContent = value
-      item.append(swatch, `${name} `, figure)
-      return item
-    }
-    export function render({model}) {
-      const element = document.createElement("div")
-      element.className = "legend"
-      const show = () => element.replaceChildren(...model.entries.map(entry))
-      model.on("entries", show)
-      show()
-      return element
-    }
-    """
-
-
 class Waiting(JSComponent):
-    """A line of text over a moving bar, for work of unknown length. Without text it is hidden."""
+    """A line of text over a bar of progress. Without text it is hidden."""
 
     text = param.String("", doc="What is going on.")
+    share = param.Number(-1, doc="How much of it is done, or less than 0 if that is not known.")
 
     _stylesheets: ClassVar[list[str]] = [_STYLES, "progress { width: 100%; height: 8px; }"]
     _esm = """
@@ -123,8 +84,11 @@ class Waiting(JSComponent):
       const show = () => {
         line.textContent = bar.ariaLabel = model.text
         box.hidden = !model.text
+        if (model.share < 0) bar.removeAttribute("value")
+        else bar.value = model.share
       }
       model.on("text", show)
+      model.on("share", show)
       show()
       box.append(line, bar)
       return box

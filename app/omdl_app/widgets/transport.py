@@ -1,97 +1,202 @@
-"""The header's Play, Step, Reset and counter, and the lines that say what is going on."""
+"""The header's buttons and time slider, and the lines that say what is going on."""
 
-from math import prod
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
 
-from omdl_app.state.advice import failures
-from omdl_app.state.engine import compilations
-from omdl_app.state.frames import Drawing, Frame
-from omdl_app.state.naming import per_mode_text
+from omdl_app.naming import describe_change, summary
+from omdl_app.state import exports
 from omdl_app.state.session import Session
+from omdl_app.timeline.feed import Feed, Need, Shown
+from omdl_app.timeline.readings import position, readings_need
+from omdl_app.widgets.drawn import script
 from omdl_app.widgets.help import Help
 from omdl_app.widgets.layout import button, column, row
+from omdl_app.widgets.part import Part
+from omdl_app.widgets.slider import Ranged
 from omdl_app.widgets.text import Text, Waiting
-from omdl_core import Settings
+from omdl_app.widgets.transfer import Saver
 from omdl_core.coding.limits import SearchLimits, cap_notice
-from omdl_core.experiments.settings import describe
-from omdl_core.experiments.sizes import Sizes
 
 SLOW_SECONDS = 0.7
-_SUMMED_UP = {"source", "shape", "forgetting", "sparsity", "n_atoms", "n_measurements", "target"}
+MOST_MARKS = 60
+# How long a frame waits for the browser to paint the last ones. A client that has never said that
+# it painted one is no browser, and gets frames at a modest rate.
+PATIENCE_SECONDS, UNHEARD_SECONDS = 1.0, 0.15
+# Panel can leave a message unsent until the next one, so even an idle page sends one this often.
+IDLE_SECONDS = 2.0
 _BUTTON = {
     "textTransform": "none",
     "whiteSpace": "nowrap",
     "fontSize": "14px",
-    "minWidth": {"xs": "64px", "sm": "88px"},
+    "minWidth": {"xs": "40px", "md": "64px"},
+    "px": {"xs": "5px", "md": "10px"},
     "py": "2px",
-    "& .MuiButton-startIcon": {"display": {"xs": "none", "sm": "inherit"}},
+    "& .MuiButton-startIcon": {"display": {"xs": "none", "md": "inherit"}},
+    "&.Mui-disabled": {"color": "#fff6"},
 }
+# On a phone, the time slider has a line of its own.
+_BAR = "@media (width < 700px) { :host { margin-left: 0 !important; } }"
+_TIME = "@media (width < 700px) { :host { order: 1; flex-basis: 100% !important; } }"
 
 
-class Transport:
-    def __init__(self, session: Session) -> None:
-        self._session = session
-        look = {"color": "light", "height": 32, "sx": _BUTTON}
+class TimeBar(Ranged):
+    """It also echoes each frame's number, once the browser gets round to painting it."""
+
+    _esm = script("slider", draws="timeBar")
+
+    def __init__(self, session: Session, on_painted: Callable[[], object]) -> None:
+        super().__init__(self._seek, session.hold, margin=(2, 6))
+        self._session, self._on_painted = session, on_painted
+        self._sent, self._painted, self._sent_at = 0, 0, 0.0
+
+    @property
+    def wait(self) -> float:
+        """Seconds until the browser may be sent another frame. One may be on its way."""
+        if self._painted and self._sent - self._painted <= 1:
+            return 0.0
+        patience = PATIENCE_SECONDS if self._painted else UNHEARD_SECONDS
+        return max(self._sent_at + patience - time.monotonic(), 0.0)
+
+    def show(self, spec: dict[str, Any]) -> None:
+        same = self.spec and spec.items() <= self.spec.items()
+        if not same or time.monotonic() > self._sent_at + IDLE_SECONDS:
+            self._sent, self._sent_at = self._sent + 1, time.monotonic()
+            self.draw(spec | {"frame": self._sent})
+
+    def _seek(self, at: int) -> None:
+        self._session.seek(at)
+        self.spec["value"] = at
+
+    def _heard(self, message: Any) -> None:
+        match message:
+            case {"painted": int(frame)}:
+                waited, self._painted = self.wait, frame
+                if waited:
+                    self._on_painted()
+            case _:
+                super()._heard(message)
+
+
+class Transport(Part):
+    def __init__(
+        self, session: Session, feed: Feed, wake: Callable[[], object], share: Callable[[], object]
+    ) -> None:
+        super().__init__(session)
+        self._feed, self._count, self._marks_of = feed, session.at, (None, [])
+        look: dict[str, Any] = {"color": "light", "height": 32, "sx": _BUTTON, "margin": (2, 2)}
         self._play = button("Play", self._toggle, icon="play_arrow", variant="contained", **look)
-        self._counter = Text("Samples: 0", "counter", width=140, margin=(0, 0, 0, 8))
-        self._status = Text(look="status", styles={"flex": "1 1 0", "min-width": "0"})
+        self._undo = button("Undo", session.undo, variant="text", disabled=True, **look)
+        self.time, self.saver = TimeBar(session, wake), Saver(margin=0)
         self.bar = row(
             self._play,
             button("Step", session.step, icon="skip_next", **look),
             button("Reset", session.reset, icon="replay", **look),
-            row(
-                self._counter,
-                self._status,
-                Help(margin=0),
-                align="center",
-                wrap=False,
-                styles={"flex": "1 1 240px", "min-width": "0"},
-            ),
+            self._undo,
+            column(self.time, styles={"flex": "1 1 300px", "min-width": "0"}, css=_TIME),
+            button("Share", share, variant="text", **look),
+            Help(margin=0),
             align="center",
             margin=(0, 0, 0, 12),
+            css=_BAR,
         )
 
-        self._notice, self._advice = Text(look="alert"), Text(look="warning")
+        self._notice, self._remark = Text(look="alert"), Text(look="story")
+        self._warnings, self._caps = Text(look="warning"), Text(look="help")
         self._waiting = Waiting(sizing_mode="stretch_width", margin=(0, 8))
-        self._caps = Text(look="help")
-        self.summary = Text(look="help", styles={"flex": "1 1 300px"})
-        self.lines = column(self._notice, self._waiting, self._caps, self._advice)
-        self._compiled = compilations.done
-        session.param.watch(self._follow, ["settings", "notice", "playing"])
+        self._script = column()
+        self.summary = Text(look="help", styles={"flex": "1 1 260px"})
+        lines = self._notice, self._script, self._remark, self._waiting, self._caps, self._warnings
+        self.layout = column(*lines, self.saver)
+        session.param.watch(self._follow, ["settings", "notice", "remark", "playing"])
         self._follow()
 
-    def prepare(self, frame: Frame) -> Drawing:
-        advice = failures(frame.snapshot)
-        return lambda: self._advice.param.update(text=advice)
+    def needs(self) -> Mapping[str, Need]:
+        session = self.session
+        return {
+            "position": Need(position, leads=True),
+            "readings": readings_need(session.timeline, session.at),
+        }
 
-    def show_progress(self) -> None:
-        session, seconds = self._session, self._session.engine.busy_for
-        if session.frame is not None:
-            self._counter.text = f"Samples: {session.frame.snapshot.n_samples}"
-        # It is only paused once the last frame has come, with the final count.
-        stopping = session.frame is not None and session.frame.playing
-        states = ["Running" if session.playing else "Pausing" if stopping else "Paused"]
-        if seconds > SLOW_SECONDS:
-            states.append(f"working, {seconds:.0f} s")
-        elif not session.playing and not stopping and not session.engine.settled:
-            states.append("updating")
-        self._status.text = " · ".join([*states, *(f"{title}…" for title in session.jobs.titles)])
+    def draw(self, shown: Shown) -> None:
+        exact = [each.answer for each in shown.values() if not each.stale]
+        if failure := next((each.failure for each in exact if each.failure), ""):
+            if failure not in self.session.notice:
+                self.session.fail(failure)
+        elif (count := shown.value("position")) is not None:
+            self._count = count
 
-        if seconds < SLOW_SECONDS:
-            self._compiled, self._waiting.text = compilations.done, ""
-        elif (done := compilations.done - self._compiled) or compilations.under_way:
-            self._waiting.text = (
-                f"Compiling for this computer: {done} routines done in {seconds:.0f} s. "
-                "This happens once, and may take a minute."
-            )
+    def tick(self) -> None:
+        session, place = self.session, self.session.place
+        states = ["Running" if session.playing else "Paused"]
+        states += ["updating"] * (not session.playing and not session.settled)
+        if self._marks_of[0] is not place.timeline:
+            changes = place.timeline.changes[-MOST_MARKS:]
+            self._marks_of = place.timeline, [[at, describe_change(it)] for at, it in changes]
+        self.time.show(
+            {
+                "low": place.timeline.start.first,
+                "high": place.furthest,
+                "value": place.at,
+                "marks": [mark for mark in self._marks_of[1] if mark[0] <= place.furthest],
+                "counter": f"Samples: {self._count}",
+                "status": " · ".join([*states, *(f"{title}…" for title in session.jobs.titles)]),
+            }
+        )
+        set_changed(self._undo, disabled=not session.can_undo)
+        set_changed(self._warnings, text=self._warning_text())
+        text, share = self._progress()
+        set_changed(self._waiting, text=text, share=share)
+
+    def _warning_text(self) -> str:
+        """The library's warnings about any run on show, and why any part of the page is missing."""
+        lines: list[str] = []
+        results: dict[Any, Any] = self._feed.results
+        for (owner, _), result in results.items():
+            answer = result.answer
+            lines += [*answer.warnings, getattr(answer.value, "advice", "") * (owner is self)]
+            if answer.failure and not result.stale and answer.failure not in self.session.notice:
+                lines.append(f"Not drawn: {answer.failure}")
+        return "\n".join(dict.fromkeys(filter(None, lines)))
+
+    def _progress(self) -> tuple[str, float]:
+        if (done := self.session.service.compiled) is not None:
+            return (
+                f"Compiling for this computer: {done} routines so far. This happens once. "
+                "Until then, frames are slow and their numbers provisional."
+            ), -1
+        question, progress = self._feed.progress() or (None, None)
+        if question is None or progress is None or progress.seconds < SLOW_SECONDS:
+            return "", -1
+        seconds = f"{progress.seconds:.0f} s so far"
+        if progress.reached is not None and progress.reached < question.at:
+            words = f"Catching up: sample {progress.reached:,} of {question.at:,}, {seconds}."
+            return words, round(progress.reached / question.at, 2)
+        if progress.compiled:
+            return f"Compiling for this computer: {progress.compiled} routines, {seconds}.", -1
+        # Behind a playing run, the status would only flicker.
+        if self.session.playing and progress.seconds < 4 * SLOW_SECONDS:
+            return "", -1
+        return f"Working on sample {question.at:,}: {seconds}.", -1
 
     def _toggle(self) -> None:
-        (self._session.pause if self._session.playing else self._session.play)()
+        (self.session.pause if self.session.playing else self.session.play)()
+
+    def _download_script(self) -> None:
+        if (refused := self.session.refused) is not None:
+            work = lambda: exports.refused_script(refused)  # noqa: E731
+            self.session.jobs.start(
+                "Preparing script.py", work, lambda text: self.saver.offer("script.py", text)
+            )
 
     def _follow(self, *_: object) -> None:
-        session, settings = self._session, self._session.settings
+        session, settings = self.session, self.session.settings
         label, icon = ("Pause", "pause") if session.playing else ("Play", "play_arrow")
-        self._play.param.update(label=label, icon=icon)
-        self._notice.text = session.notice
+        set_changed(self._play, label=label, icon=icon)
+        self._notice.text, self._remark.text = session.notice, session.remark
+        if session.refused and not self._script.objects:
+            self._script.objects = [button("Download it as a script", self._download_script)]
+        self._script.visible = session.refused is not None
         self.summary.text = summary(settings, session.sizes)
         limits = SearchLimits(settings.max_tuples, settings.max_paths, settings.search)
         searches = {settings.coder, settings.decoder if settings.sensing else ""}
@@ -99,24 +204,7 @@ class Transport:
         self._caps.text = " ".join(filter(None, caps))
 
 
-def summary(settings: Settings, sizes: Sizes) -> str:
-    """The present run in one line.
-
-    >>> from omdl_core.experiments.sizes import resolve_sizes
-    >>> settings = Settings(source="synthetic", forgetting=0.9, sensing=False)
-    >>> summary(settings, resolve_sizes(settings, None))
-    'synthetic · 8 × 8 × 8 · λ 0.9 · S 4 · L 16 · sensing off'
-    """
-    parts = [
-        settings.source,
-        " × ".join(map(str, sizes.shape)),
-        describe({"forgetting": settings.forgetting}),
-        f"S {per_mode_text(sizes.sparsity)}",
-        f"L {per_mode_text(sizes.n_atoms)}",
-    ]
-    if settings.sensing:
-        share = prod(sizes.n_measurements) / prod(sizes.shape)
-        parts += [f"I {per_mode_text(sizes.n_measurements)} ({share:.1%})", f"Γ {settings.target}"]
-    others = settings.differences(Settings())
-    parts += [describe({name: others[name]}) for name in others if name not in _SUMMED_UP]
-    return " · ".join(parts)
+def set_changed(widget: Any, **values: Any) -> None:
+    """Param takes its time even over a value that is the same."""
+    if changed := {name: new for name, new in values.items() if getattr(widget, name) != new}:
+        widget.param.update(**changed)

@@ -15,11 +15,12 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 
 from omdl_app.plots.colours import GREY
+from omdl_app.plots.lines import Chart
 from omdl_app.plots.picture import ColourKey, Picture
 from omdl_app.plots.printing import bokeh_figures
 from omdl_app.plots.printing.bokeh_figures import POINTS, Bar, Key, line_style
 from omdl_app.widgets.swipe import Swipe
-from omdl_app.widgets.text import LineKey, Text
+from omdl_app.widgets.text import Text
 
 
 @dataclass
@@ -48,11 +49,8 @@ def tiles_in(layout: Any) -> list[Tile]:
             continue
         elif isinstance(part, Text) and part.look == "score":
             tiles[-1].note = part.text
-        elif isinstance(part, LineKey):
-            tiles[-1].key += [_key_entry(*entry) for entry in part.entries]
-        elif isinstance(part, ColourKey) and part.scale:
-            low, colours, high = part.scale
-            tiles[-1].bar = Bar(colours, *(float(end.replace("−", "-")) for end in (low, high)))
+        elif isinstance(part, ColourKey) and part.spec:
+            tiles[-1].bar = _bar(*part.spec)
     return tiles
 
 
@@ -77,11 +75,10 @@ def _tiles_of(part: Any) -> list[Tile]:
             return []
         draw, title = partial(bokeh_figures.draw, plot), plot.title.text if plot.title else ""
         return [Tile(draw, bokeh_figures.is_picture(plot), title, bar=bokeh_figures.bar(plot))]
-    if isinstance(spec := getattr(part, "spec", None), Mapping):
-        return chart_tiles(spec)
-    if isinstance(part, Picture) and part.png:
-        image = Image.open(io.BytesIO(b64decode(part.png.partition(",")[2]))).convert("RGBA")
-        return [Tile(partial(_picture, np.asarray(image), part.outlines), True)]
+    if isinstance(part, Chart | Picture) and part.spec:
+        return _described(part.spec)
+    if hasattr(part, "figures"):
+        return [tile for each in part.figures() for tile in _described(*each)]
     if isinstance(part, Swipe) and part.pictures:
         # Paper has no divider to drag, so the two sides stand whole, side by side.
         size, labels, colours = (part.pictures[name] for name in ("size", "labels", "colours"))
@@ -91,6 +88,20 @@ def _tiles_of(part: Any) -> list[Tile]:
             for label, image in zip(labels, images, strict=True)
         ]
     return []
+
+
+def _described(
+    spec: Mapping[str, Any], title: str = "", note: str = "", key: Any = None
+) -> list[Tile]:
+    if "png" not in spec:
+        return chart_tiles(spec, title)
+    image = Image.open(io.BytesIO(b64decode(spec["png"].partition(",")[2]))).convert("RGBA")
+    draw = partial(_picture, np.asarray(image), spec["outlines"])
+    return [Tile(draw, True, title, spec["note"] or note, bar=key and _bar(*key))]
+
+
+def _bar(low: str, colours: list[str], high: str) -> Bar:
+    return Bar(colours, *(float(end.replace("−", "-")) for end in (low, high)))
 
 
 def _chart(spec: Mapping[str, Any], axes: Axes) -> Key:

@@ -1,44 +1,15 @@
-"""The numbered lessons. Each asks one question, and answers it from the run's own numbers."""
+"""The numbered lessons."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from math import inf
 
-from omdl_app.state import outcomes
-from omdl_app.state.outcomes import Evidence
+from omdl_app.lessons import outcomes
+from omdl_app.lessons.lesson import OPENING, Lesson
 from omdl_core import Settings
+from omdl_core.learning.update import STEPS
+from omdl_core.sensing.targets import TARGETS
 
-OPENING = Settings(scene_snr=10, init="dct")
-# A change of Iₙ or Γ settles a new design at once, so the old one must have kept up to compare.
-_SENSING = OPENING.replace(design_every=4)
 _PLANTED = Settings(source="synthetic", sparsity=3, forgetting=0.95)
-
-
-@dataclass(frozen=True, eq=False)
-class Lesson:
-    """``name`` stands in links, and ``control`` is the one setting that may change in the lesson.
-
-    Each of ``rivals`` changes the settings, runs for ``samples``, and is pinned. The outcome is
-    told once ``ready`` samples are learned.
-    """
-
-    name: str
-    title: str
-    question: str
-    try_this: str
-    outcome: Callable[[Evidence], str]
-    settings: Settings = OPENING
-    control: str = ""
-    ready: int = 200
-    rivals: tuple[Mapping[str, Any], ...] = ()
-    samples: int = 2000
-    pace: float | None = None
-    view: str = "learn"
-
-    @property
-    def number(self) -> int:
-        return LESSONS.index(self) + 1
-
 
 LESSONS = (
     Lesson(
@@ -50,6 +21,7 @@ LESSONS = (
         outcomes.denoising,
         control="scene_snr",
         ready=50,
+        values=(inf, 30, 20, 10, 5, 0),
     ),
     Lesson(
         "sparsity",
@@ -59,6 +31,9 @@ LESSONS = (
         "picture.",
         outcomes.sparsity,
         control="sparsity",
+        settle=300,
+        values=(1, 2, 3, 4, 6, 8),
+        fork=200,
     ),
     Lesson(
         "forgetting",
@@ -69,6 +44,9 @@ LESSONS = (
         outcomes.forgetting,
         OPENING.replace(score_every=50),
         control="forgetting",
+        settle=300,
+        values=(0.5, 0.7, 0.9, 0.99, 1),
+        fork=200,
     ),
     Lesson(
         "measurements",
@@ -77,8 +55,10 @@ LESSONS = (
         "press Play. After 200 samples drag “Iₙ, bands” from 24 down to 6, and then to 2. "
         "Watch the third picture.",
         outcomes.measurements,
-        _SENSING,
         control="n_measurements",
+        settle=0,
+        values=tuple((6, 6, bands) for bands in (1, 2, 4, 6, 12, 24, 48)),
+        fork=200,
     ),
     Lesson(
         "scheme",
@@ -87,8 +67,10 @@ LESSONS = (
         "press Play. After 200 samples set Scheme Γ to random, and then to energy. Watch the third "
         "picture.",
         outcomes.scheme,
-        _SENSING,
         control="target",
+        settle=0,
+        values=tuple(TARGETS.built_in),
+        fork=200,
     ),
     Lesson(
         "restoration",
@@ -110,6 +92,7 @@ LESSONS = (
         _PLANTED,
         control="snr",
         ready=500,
+        values=(inf, 20, 10, 5, 0),
     ),
     Lesson(
         "drift",
@@ -120,8 +103,9 @@ LESSONS = (
         _PLANTED.replace(drift="gradual", drift_samples=2000, forgetting=0.9, renew=False),
         control="forgetting",
         ready=1500,
-        rivals=({"forgetting": 0.99}, {"forgetting": 0.999}),
-        samples=4000,
+        settle=1500,
+        rivals=(0.99, 0.999),
+        values=(0.5, 0.8, 0.9, 0.95, 0.99, 0.999),
         pace=200,
     ),
     Lesson(
@@ -133,7 +117,9 @@ LESSONS = (
         _PLANTED.replace(true_atoms=16),
         control="n_atoms",
         ready=1500,
-        rivals=({"n_atoms": 10}, {"n_atoms": 32}),
+        settle=0,
+        rivals=(10, 32),
+        values=(6, 10, 13, 16, 24, 32),
         pace=200,
     ),
     Lesson(
@@ -146,7 +132,9 @@ LESSONS = (
         _PLANTED.replace(shape=16, n_atoms=24, n_measurements=8),
         control="n_measurements",
         ready=1000,
-        rivals=({"n_measurements": 6}, {"n_measurements": 4}),
+        settle=0,
+        rivals=(6, 4),
+        values=(3, 4, 5, 6, 8, 12),
         pace=200,
     ),
     Lesson(
@@ -158,7 +146,9 @@ LESSONS = (
         _PLANTED.replace(known_cores=True, init="random", renew=False),
         control="step",
         ready=500,
-        rivals=({"step": "printed"},),
+        settle=500,
+        rivals=("printed",),
+        values=STEPS,
     ),
     Lesson(
         "paper",
@@ -180,13 +170,13 @@ LESSONS = (
 )
 
 
-def find_lesson(text: str) -> Lesson:
-    """By its name or its number.
+def find_lesson(text: str, lessons: Sequence[Lesson] = LESSONS) -> Lesson:
+    """By its name, or by its number among the built-in ones.
 
     >>> find_lesson("2") is find_lesson("sparsity")
     True
     """
-    for lesson in LESSONS:
-        if text.strip().lower() in (lesson.name, str(lesson.number)):
-            return lesson
+    numbered = {str(number): each for number, each in enumerate(LESSONS, start=1)}
+    if found := (numbered | {each.name: each for each in lessons}).get(text.strip().lower()):
+        return found
     raise ValueError(f"lesson must be from 1 to {len(LESSONS)}, or a name, not {text!r}")

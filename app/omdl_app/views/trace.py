@@ -2,15 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from omdl_app.state.frames import Frame
 from omdl_core import BlockCodes
 from omdl_core.coding.subspace import code
 from omdl_core.experiments.snapshot import Snapshot
 from omdl_core.learning.start import starting_dictionaries
 from omdl_core.tensor import Floats, multilinear, unit_columns
+
+if TYPE_CHECKING:
+    from omdl_app.timeline.moments import Moment
 
 MOST_SPARSER_CODES = 3
 # An atom that ends this far from where the update put it, in degrees, was swapped for another.
@@ -39,18 +42,17 @@ class Trace:
     swapped: int
 
 
-def trace(frame: Frame) -> Trace:
-    """The Step just taken; without one, the step that comes next."""
-    from omdl_core.learning.replay import replay  # It brings the learner, which is slow to import.
+def trace(moment: "Moment", done: bool) -> Trace:
+    """The step that comes next. If that is ``done``, the page has already gone on by it."""
+    from omdl_core.learning.replay import replay  # Only workers import the learner.
 
-    done = frame.stepped_from is not None
-    origin = frame.stepped_from or frame.snapshot
+    origin = moment.snapshot
     batch = origin.stream.take(origin.n_samples, 1)
     sample = batch.samples[0]
     # Where two choices of atoms all but tie, the run's own is the one to show.
-    step = replay(frame.model_before or frame.model, sample, codes_of_next(origin))
+    step = replay(moment.run.model, sample, codes_of_next(origin))
     before, after = ([mode.Psi for mode in modes] for modes in (step.before, step.after))
-    strayed = _angles(after, frame.snapshot.dictionaries) if done else []
+    strayed = _angles(after, moment.advanced(1).snapshot.dictionaries) if done else []
     return Trace(
         number=origin.n_samples + 1,
         done=done,
@@ -59,7 +61,7 @@ def trace(frame: Frame) -> Trace:
         codes=step.codes,
         before=before,
         estimate=step.codes.reconstruct(before)[0],
-        sparser=_sparser(sample, before, step.codes.values.shape[1:]),
+        sparser=_sparser(sample, before, origin.sizes.sparsity),
         forgetting=step.forgetting,
         turns=_angles(before, after),
         swapped=sum(int((angles > SWAPPED).sum()) for angles in strayed),

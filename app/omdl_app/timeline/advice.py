@@ -1,9 +1,12 @@
 """Why a run's recovery fails where it does, in plain words."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from omdl_app.state.naming import mode_names
+from omdl_app.naming import mode_names
 from omdl_core.experiments.snapshot import Snapshot
+from omdl_core.tensor import Floats
 
 # Recovery counts as failed at this many times the error of a fair comparison.
 FAILED = 2.5
@@ -13,10 +16,10 @@ BEHIND_RANDOM = 1.1
 RECENT_POINTS = 10
 
 
-def failures(snapshot: Snapshot) -> str:
+def failures(snapshot: Snapshot, scores: Mapping[str, float]) -> str:
     """A sentence for each cause that makes a running scheme recover far worse than it could."""
-    scores, settings = snapshot.curves.iloc[-1].dropna(), snapshot.settings
-    if "nrmse" not in scores:
+    settings = snapshot.settings
+    if np.isnan(scores["nrmse"]):
         return "The held-out samples are all zero, so there is no error to measure."
     errors = {settings.target: scores.get("recovery", 0)}
     errors |= {name: scores.get(f"race_{name}", 0) for name in snapshot.designs if settings.race}
@@ -29,16 +32,10 @@ def failures(snapshot: Snapshot) -> str:
     )
 
 
-def trails_random(snapshot: Snapshot) -> bool:
-    """Whether the design has lately recovered worse than a random Φ, under the present settings."""
-    if not snapshot.settings.sensing:
-        return False
-    curves = snapshot.curves
-    since = snapshot.changes[-1].at if snapshot.changes else 0
-    recent = np.flatnonzero(curves["samples"].to_numpy() > since)[-RECENT_POINTS:]
-    ours, random = (
-        curves[name].to_numpy()[recent].sum() for name in ("recovery", "recovery_random")
-    )
+def trails_random(curves: Mapping[str, Floats], since: int) -> bool:
+    """Whether the design has lately recovered worse than a random Φ, after sample ``since``."""
+    recent = np.flatnonzero(curves["samples"] > since)[-RECENT_POINTS:]
+    ours, random = (curves[name][recent].sum() for name in ("recovery", "recovery_random"))
     return bool(ours > BEHIND_RANDOM * random)
 
 
@@ -50,7 +47,7 @@ def _reason(snapshot: Snapshot, target: str) -> str:
         return (
             f"its measurements of the {mode} see {share:.0%} of a constant, and most of a "
             "scene's energy is constant across a patch. This scheme keeps the directions that many "
-            "atoms share, and few atoms are constant. Try energy."
+            "atoms share, and few atoms are constant. Try dictionary-mean, which keeps it."
         )
     sizes = snapshot.sizes
     for name, count, S, J in zip(

@@ -123,7 +123,9 @@ TERMS = {
             "Tensor K-SVD. It learns from one fixed batch, an atom at a time.",
             r"\bTKSVD\b",
         ),
-        Term("Pin", "A run's curve, kept on the plot to compare with the next run."),
+        Term("Pin", "A whole run that goes on beside the live one, to compare with."),
+        Term("Branch", "The run that was left when a control was moved in the past."),
+        Term("Knee", "Where more always fits better: the value past which it gains little."),
     ),
 }
 

@@ -1,0 +1,64 @@
+// The Learn view, from what views/learning_data.py describes. A replay file draws it too.
+
+function learnScreen({send}) {
+  const line = (look) => {
+    const element = make("div", look)
+    if (look === "heading") Object.assign(element, {role: "heading", ariaLevel: "2"})
+    return {element, show: writer(element)}
+  }
+  const group = (look, ...parts) => make("div", look, ...parts.map((part) => part.element ?? part))
+  const cards = ["What the learner sees", "Rebuilt", "Recovered"].map(
+    (label) => ({title: line("title"), image: picture({label}), score: line("score")}))
+  const cleanTitle = line("title"), clean = picture({label: "The clean scene"})
+  const key = colourKey(), note = line("note"), truth = group("", cleanTitle, clean)
+  const aside = group("aside", truth, key, note)
+  const errorsTitle = line("heading"), errors = chart({send})
+  const atomsTitle = line("heading"), atoms = chart(), tiles = picture({label: "Spatial atoms"})
+  const pairs = group("pairs", tiles, make("div", "note", "rows × columns"))
+  const tools = make("div"), every = chart(), angle = chart()
+  every.element.style.setProperty("--height", "320px")
+  angle.element.style.setProperty("--height", "180px")
+
+  const screen = group(
+    "screen",
+    group("pictures", ...cards.map((card) => group("card", ...Object.values(card))), aside),
+    group("plots", group("errors", errorsTitle, errors),
+      group("atoms", atomsTitle, group("beside", atoms, pairs))),
+    tools, every, angle)
+
+  const optional = (part, spec, holder = part.element) => {
+    holder.hidden = !spec
+    if (spec) part.show(spec)
+  }
+  for (const each of [every.element, angle.element, pairs]) each.hidden = true
+  return {
+    element: group("learn", screen),
+    aside,
+    tools,
+    scene(spec) {
+      cards[0].image.show(spec.seen)
+      optional(clean, spec.clean, truth)
+      cleanTitle.show(spec.title)
+      note.show(spec.note)
+      key.show(spec.key)
+      screen.classList.toggle("samples", !spec.clean)
+    },
+    pictures(spec) {
+      spec.images.forEach((image, n) => cards[n + 1].image.show(image))
+      screen.classList.toggle("stale-pictures", spec.stale)
+    },
+    errors(spec) {
+      cards.forEach((card, n) => { card.title.show(spec.titles[n]); card.score.show(spec.scores[n]) })
+      errorsTitle.show(spec.title)
+      errors.show(spec.chart)
+      optional(angle, spec.angle)
+      screen.classList.toggle("stale-errors", spec.stale)
+    },
+    atoms(spec) {
+      atomsTitle.show(spec.title)
+      atoms.show(spec.chart)
+      optional(tiles, spec.tiles, pairs)
+      optional(every, spec.every)
+    },
+  }
+}

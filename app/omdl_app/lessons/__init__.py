@@ -1,0 +1,1 @@
+"""The lessons, what happened in each, and the terms that they use."""
