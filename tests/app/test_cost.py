@@ -2,8 +2,8 @@
 
 import pytest
 
+from omdl_app.timeline.cost import step_seconds
 from omdl_core import Settings, indian_pines
-from omdl_core.experiments.cost import step_seconds
 from omdl_core.experiments.settings import from_texts
 from omdl_core.experiments.sizes import resolve_sizes
 

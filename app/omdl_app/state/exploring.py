@@ -9,10 +9,10 @@ from math import prod
 from typing import Any
 
 from joblib import cpu_count
-from omdl_core.experiments.cost import sample_seconds, step_seconds
 
 from omdl_app.state.jobs import Task
 from omdl_app.state.session import Session
+from omdl_app.timeline.cost import sample_seconds, step_seconds
 from omdl_core import Settings
 from omdl_core.experiments.query import as_query, row_settings
 from omdl_core.experiments.settings import describe, picked
