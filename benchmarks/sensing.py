@@ -141,18 +141,6 @@ def by_noise(case: Case, snr: float) -> list[float]:
     return [case.error(design, name, snr, told) for name in decoders for told in (True, False)]
 
 
-def speeds(case: Case) -> list[float]:
-    design, X, Psis = case.design(), case.held_out[:64], case.dictionaries
-    recover = partial(design.recover, design.measure(X), Psis, case.sparsity)
-    calls = [
-        case.design,
-        lambda: design.restarted().update(Psis, X[:20]),
-        recover,
-        partial(recover, "linear"),
-    ]
-    return list(map(milliseconds, calls))
-
-
 def coder_rows(shape: tuple[int, ...], n_atoms: int, sparsity: int) -> Iterable[list[object]]:
     stream = SyntheticStream(shape, n_atoms, sparsity, snr=20)
     X, Psis = stream.held_out(16).samples, stream.dictionaries()
@@ -222,8 +210,6 @@ def main() -> None:
     rows = [[name, *mean(data[name], by_noise, 20)] for name in data]
     header = ["data", "sparse, told", "sparse, not told", "linear, told", "linear, not told"]
     table("Noise on the measurements, at 20 dB", header, rows)
-    header = ["data", "300 steps", "20 samples and a step", "sparse, 64", "linear, 64"]
-    table("Milliseconds", header, [[name, *speeds(cases[0])] for name, cases in data.items()])
     sizes = [((8, 8, 8), 16, 4), ((16, 16, 16), 40, 6), ((24, 24, 24), 40, 15)]
     rows = [row for size in sizes for row in coder_rows(*size)]
     table("Coders", ["J, L, S", "coder", "NRMSE", "ms per sample"], rows)

@@ -44,8 +44,8 @@ def verdicts_page() -> str:
         _table(("Method", "What it is"), methods),
         _paragraph(RULE),
         _paragraph(
-            "The evidence below is for the corrected step. The dashboard's Paper view and the "
-            "report of `omdl study` have it for every method."
+            "The evidence below is for OMDL with its step corrected. The dashboard's Paper view "
+            "and the report of `omdl study` have it for every method."
         ),
     ]
     for name, study in STUDIES.items():
@@ -67,12 +67,14 @@ def _section(study: Study, results: Results, verdicts: Sequence[Verdict]) -> lis
     made = f"Trials: {results.trials}, from `{results.command}` on {results.hardware}."
     if failed := results.table["error"].count():
         made += f" Rows that failed, and are left out: {failed}."
-    rows = [
-        (f"{each.claim.text} {each.claim.rule}", each.about, each.outcome, each.evidence)
-        for each in verdicts
-        if each.method == FAIREST or each.method not in VARIANTS
-    ]
-    evidence = _table(("Claim", "Method", "Verdict", "Mean (interval)"), rows)
+    rows = []
+    for each in verdicts:
+        if each.method == FAIREST:
+            rows.append((each.claim.rule, each.outcome, each.evidence))
+        elif each.method not in VARIANTS:
+            test = f"{each.about}: “{each.claim.text}” {each.claim.rule}"
+            rows.append((test, each.outcome, each.evidence))
+    evidence = _table(("The test", "Verdict", "Mean (interval)"), rows)
     return [f"## {study.title}", *map(_paragraph, (study.setup, made)), evidence]
 
 

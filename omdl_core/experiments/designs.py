@@ -22,7 +22,7 @@ from omdl_core.threads import on_one_thread
 
 # Under rule 1, Φ took one step every `design_every` samples, and lagged behind the atoms.
 DESIGN_RULE = 2
-# More steps lower the objective, but not the error: `python benchmarks/sensing.py steps`.
+# Ten times as many steps hardly lower the error: `python benchmarks/sensing.py steps`.
 SETTLING_STEPS = 30
 MOST_CACHED = 64
 

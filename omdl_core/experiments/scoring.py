@@ -1,5 +1,7 @@
 """The scores of a snapshot, each beside its reference."""
 
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from math import sqrt
 
 import numpy as np
@@ -16,39 +18,56 @@ from omdl_core.validation import as_choice
 
 FOUND_WITHIN = 5.0
 STREAM_SAMPLES = 8
+ORDER = "samples nrmse recovery* nrmse_* are angle found race_* stream *".split()  # noqa: SIM905
+
+Scores = dict[str, float]
 
 
 def all_scores(snapshot: Snapshot) -> dict[str, float]:
-    """A point of the curves."""
-    held_out = source_of(snapshot).scored(snapshot.n_samples)
+    """A point of the curves. After a change, only the scores that it affects are taken again."""
+    source, settings, n = source_of(snapshot), snapshot.settings, snapshot.n_samples
+    held_out = source.scored(n)
     # Test, then train: the stream's next samples are scored before they are learned.
-    upcoming = snapshot.stream.take(snapshot.n_samples, STREAM_SAMPLES)
+    upcoming = snapshot.stream.take(n, STREAM_SAMPLES)
     # A decoder has a cost for each call, so both sets go through it together.
     X, split = np.concatenate([held_out.samples, upcoming.samples]), len(held_out.samples)
 
-    def errors(estimate: Floats) -> tuple[float, float]:
-        first, second = np.split(estimate, [split])
-        return error_on(snapshot, held_out, first), error_on(snapshot, upcoming, second)
+    def errors(name: str, estimate: Floats) -> Scores:
+        return {
+            name: error_on(snapshot, held_out, estimate[:split]),
+            f"stream_{name}": error_on(snapshot, upcoming, estimate[split:]),
+        }
 
-    with on_one_thread():
+    def learned() -> Scores:
         rebuilt, planted = snapshot.reconstruct(X), {}
         if snapshot.cube is None and held_out.clean is not None:
             planted = {"are": are(held_out.clean, rebuilt[:split]), **_angles(snapshot)}
-        pairs = {"nrmse": errors(rebuilt)}
-        schemes = {target: errors(snapshot.recover(X, target)) for target in snapshot.designs}
-        if schemes:
-            pairs["recovery"] = schemes[snapshot.settings.target]
-            pairs["recovery_random"] = schemes["random"]
-        on_stream = {name: pair[1] for name, pair in pairs.items()}
-        return {
-            "samples": snapshot.n_samples,
-            **{name: pair[0] for name, pair in pairs.items()},
-            **_held_out_references(snapshot, held_out),
-            **planted,
-            **{f"race_{name}": pair[0] for name, pair in schemes.items() if snapshot.settings.race},
-            **{f"stream_{k}": v for k, v in (on_stream | _references(snapshot, upcoming)).items()},
-            **_design(snapshot),
-        }
+        references = {f"stream_{k}": v for k, v in _references(snapshot, upcoming).items()}
+        return errors("nrmse", rebuilt) | planted | references
+
+    def recovered(target: str) -> Scores:
+        design = snapshot.designs[target]
+        seen = _digest([*design.projections_, *(design.memory_.scatters if design.memory_ else [])])
+        key = atoms, coding, seen, settings.decoder, settings.measurement_snr
+        return source.remembered(key, lambda: errors("recovery", snapshot.recover(X, target)))
+
+    # A name that is registered again stands for another part.
+    coding = snapshot.sizes.sparsity, *picked(settings, SEARCH_SETTINGS).values()
+    coding += PLAIN.get(), *registered().values()
+    atoms, coder = (n, _digest(snapshot.dictionaries)), (settings.coder, coding)
+    with on_one_thread():
+        own = source.remembered((atoms, coder), learned)
+        fixed = source.remembered(
+            (n * source.drifts, coder), lambda: _references(snapshot, held_out)
+        )
+        schemes = {target: recovered(target) for target in snapshot.designs}
+        scores = {"samples": n, **own, **fixed, **_design(snapshot)}
+    if schemes:
+        scores |= schemes[settings.target]
+        scores |= {f"{name}_random": error for name, error in schemes["random"].items()}
+    if settings.race:
+        scores |= {f"race_{target}": each["recovery"] for target, each in schemes.items()}
+    return dict(sorted(scores.items(), key=lambda each: _place(each[0])))
 
 
 def one_score(snapshot: Snapshot, name: str) -> float:
@@ -84,16 +103,15 @@ def error_on(snapshot: Snapshot, batch: Batch, estimate: Floats) -> float:
     return sum(ratios) / len(ratios) if ratios else np.nan
 
 
-def _held_out_references(snapshot: Snapshot, batch: Batch) -> dict[str, float]:
-    if (source := source_of(snapshot)).drifts:
-        return _references(snapshot, batch)
-    limits = picked(snapshot.settings, ("coder", *SEARCH_SETTINGS))
-    # A name that is registered again stands for another coder.
-    part = registered().get(("coder", snapshot.settings.coder))
-    coding = snapshot.sizes.sparsity, *limits.values(), part, PLAIN.get()
-    if coding not in source.reference_errors:
-        source.reference_errors[coding] = _references(snapshot, batch)
-    return source.reference_errors[coding]
+def _digest(arrays: Sequence[Floats]) -> int:
+    return hash(tuple(array.tobytes() for array in arrays))
+
+
+def _place(name: str) -> tuple[int, int]:
+    """A score's place among the columns."""
+    plain = name.removeprefix("stream_")
+    place = next(n for n, pattern in enumerate(ORDER) if fnmatchcase(plain, pattern))
+    return (ORDER.index("stream") if plain != name else place), place
 
 
 def _references(snapshot: Snapshot, batch: Batch) -> dict[str, float]:

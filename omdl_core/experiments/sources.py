@@ -1,6 +1,6 @@
 """From settings to a stream, and to the fixed dictionaries that a learner is compared with."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property, lru_cache
 from math import inf, prod
 from typing import Any
@@ -33,6 +33,7 @@ from omdl_core.tensor import Floats
 from omdl_core.validation import check_not_tiny
 
 PCA_SAMPLES = 200
+MOST_REMEMBERED = 256
 LONGEST_EXACT, PCA_ROUNDS = 512, 2
 # Samples are read this many values at a time, which the processor's cache can hold.
 CHUNK_VALUES = 2**18
@@ -86,8 +87,15 @@ class Source:
 
     def __init__(self, settings: Settings) -> None:
         self._n_held_out = settings.n_held_out
-        # The references' held-out errors, by the settings that they were coded under.
-        self.reference_errors: dict[Hashable, dict[str, float]] = {}
+        self._scores: dict[Hashable, dict[str, float]] = {}
+
+    def remembered(self, key: Hashable, score: Callable[[], dict[str, float]]) -> dict[str, float]:
+        """``score()``, unless it was lately taken under this key. Never edit the result."""
+        scores = self._scores.pop(key, None) or score()
+        self._scores[key] = scores
+        for oldest in list(self._scores)[:-MOST_REMEMBERED]:
+            self._scores.pop(oldest, None)
+        return scores
 
     def references(self, at: int) -> dict[str, list[Floats]]:
         """Dictionaries by name, to compare with once ``at`` samples have been learned."""

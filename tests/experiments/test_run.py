@@ -9,7 +9,8 @@ from omdl_core import OMDL, Run, Settings, SyntheticStream, nrmse
 from omdl_core.experiments.baselines import BASELINES, baseline_error
 from omdl_core.experiments.history import MOST_POINTS, History
 from omdl_core.experiments.run import pack_run, start_of, unpack_run, unrecorded
-from omdl_core.experiments.scoring import one_score
+from omdl_core.experiments.scoring import all_scores, one_score
+from omdl_core.experiments.sources import Source
 
 SYNTHETIC = Settings(source="synthetic", sparsity=3)
 
@@ -112,6 +113,22 @@ def test_a_run_goes_back_to_exactly_where_it_stood():
     for n in (later.earliest - 1, later.n_samples + 1):
         with pytest.raises(ValueError, match="from 44 to 44"):
             later.at(n)
+
+
+@pytest.mark.parametrize(
+    "settings", [SYNTHETIC.replace(drift="gradual"), Settings(shape=6)], ids=str
+)
+def test_remembered_scores_equal_those_taken_afresh(settings, monkeypatch):
+    run = Run(settings)
+    run.advance(25)
+    changes = {"forgetting": 0.5, "target": "energy", "decoder": "linear", "sparsity": 2}
+    for name, value in (
+        changes | {"n_measurements": 3, "measurement_snr": 9, "coder": "block-omp"}
+    ).items():
+        remembered = all_scores(run.change(**{name: value}))
+        with monkeypatch.context() as patch:
+            patch.setattr(Source, "remembered", lambda self, key, score: score())
+            np.testing.assert_equal(remembered, all_scores(run.snapshot()))
 
 
 def test_changes_at_one_sample_merge():
