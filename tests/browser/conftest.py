@@ -11,13 +11,9 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE_MILLISECONDS = 120_000
+PATIENCE_MILLISECONDS = int(os.environ.get("OMDL_PATIENCE_SECONDS", "120")) * 1000
+SERVE = ("omdl_app", "serve", "--port=0", "--no-browser", "--jobs=1")
 expect.set_options(timeout=PATIENCE_MILLISECONDS)
-
-_COLUMNS = """name => JSON.stringify(
-    [...Bokeh.documents[0].all_models].filter(each => each.name === name)
-      .map(each => Object.fromEntries(Object.keys(each.data).sort().map(k => [k, each.data[k]]))),
-    (_, value) => ArrayBuffer.isView(value) ? Array.from(value) : value)"""
 
 
 @pytest.fixture(scope="session")
@@ -27,7 +23,9 @@ def chromium():
         refuse = pytest.fail if os.environ.get("OMDL_REQUIRE_BROWSER") else pytest.skip
         refuse("there is no chromium on PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+        # No other host has an address. Playwright's routes could refuse them, but end all caching.
+        rules = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+        yield playwright.chromium.launch(executable_path=path, args=[rules, "--no-proxy-server"])
 
 
 @dataclass
@@ -42,11 +40,11 @@ class Server:
 def start_server(chromium, tmp_path_factory):
     processes = []
 
-    def start(*words, cwd=None, **environment):
+    def start(*options, program=SERVE, cwd=None, **environment):
         folder = tmp_path_factory.mktemp("server")
         with (folder / "log").open("w") as log:
             process = subprocess.Popen(
-                words or [sys.executable, "-m", "omdl_app", "serve", "--port=0", "--no-browser"],
+                [sys.executable, "-m", *program, *options],
                 stdout=subprocess.PIPE,
                 stderr=log,
                 text=True,
@@ -85,17 +83,21 @@ class Visitor:
         page.on("pageerror", lambda error: self.complaints.append(str(error)))
         page.on("dialog", lambda dialog: self.complaints.append(dialog.message))
         page.on("console", lambda line: line.type == "error" and self.complaints.append(line.text))
-        page.route(re.compile(r"^https?://(?!127\.0\.0\.1|localhost)"), self._refuse)
+        page.on("request", self._check)
         self.counter = page.get_by_text(re.compile(r"^Samples: \d+$"))
 
-    def _refuse(self, route):
-        self.complaints.append(f"outside request: {route.request.url}")
-        route.abort()
+    def _check(self, request):
+        if re.match(r"https?://(?!127\.0\.0\.1|localhost)", request.url):
+            self.complaints.append(f"outside request: {request.url}")
 
     def open(self, url):
         self.page.goto(url)
-        self.sees(re.compile(r"^learned \d"))
+        return self.settle()
+
+    def settle(self):
+        """Until the page is paused, and shows all that it has asked for."""
         self.sees(re.compile(r"^Paused$"))
+        expect(self.page.get_by_text("their numbers provisional")).to_have_count(0)
         return self
 
     def press(self, name):
@@ -113,6 +115,25 @@ class Visitor:
     def slide(self, label, *keys):
         for key in keys:
             self.page.get_by_role("slider", name=label).first.press(key)
+
+    def drag(self, label, *shares):
+        """With the mouse, through these shares of a slider's length."""
+        box = self.page.get_by_role("slider", name=label).first.bounding_box()
+        for n, share in enumerate(shares):
+            self.page.mouse.move(box["x"] + 8 + share * (box["width"] - 16), box["y"] + 9)
+            if n == 0:
+                self.page.mouse.down()
+        self.page.mouse.up()
+
+    def upload(self, label, files):
+        kind = {"mimeType": "application/octet-stream"}
+        payloads = [{"name": name, "buffer": content} | kind for name, content in files.items()]
+        self.page.get_by_label(label).set_input_files(payloads)
+
+    def download(self, button):
+        with self.page.expect_download() as started:
+            self.press(button)
+        return Path(started.value.path()).read_bytes()
 
     def sees(self, text):
         expect(self.page.get_by_text(text).filter(visible=True).first).to_be_visible()
@@ -140,11 +161,12 @@ class Visitor:
 
     def pause(self):
         self.press("Pause")
-        self.sees(re.compile(r"^Paused$"))
+        self.settle()
 
-    def drawn(self, name):
-        """The data behind the plots of this name."""
-        return self.page.evaluate(_COLUMNS, name)
+    def charts(self):
+        """The description of each chart that is not hidden, as `plots.chart.chart` made it."""
+        charts = self.page.locator(".chart").filter(visible=True)
+        return charts.evaluate_all("charts => charts.map(each => each.spec)")
 
     def picture(self, label):
         return self.page.get_by_role("img", name=label, exact=True)
@@ -180,10 +202,29 @@ class Visitor:
         ).json_value()
 
 
+@pytest.fixture(scope="session")
+def context(chromium):
+    """One for most tests, since its cache saves each of them a second or two."""
+    return chromium.new_context(viewport={"width": 1366, "height": 768})
+
+
 @pytest.fixture
-def visitor(chromium):
-    context = chromium.new_context(viewport={"width": 1366, "height": 768})
-    visitor = Visitor(context.new_page())
-    yield visitor
-    context.close()
-    assert visitor.complaints == []
+def visit(chromium, context):
+    """Opens a tab. Any options make it one of another browser, with a cold cache."""
+    visitors = []
+
+    def opener(**options):
+        own = chromium.new_context(**options) if options else context
+        visitors.append(Visitor(own.new_page()))
+        return visitors[-1]
+
+    yield opener
+    for each in visitors:
+        (each.page if each.page.context is context else each.page.context).close()
+    context.clear_cookies()
+    assert [complaint for each in visitors for complaint in each.complaints] == []
+
+
+@pytest.fixture
+def visitor(visit):
+    return visit()
