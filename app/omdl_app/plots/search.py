@@ -8,9 +8,9 @@ from bokeh import events, models
 
 from omdl_app.plots.axes import linear_axis, log_axis, short
 from omdl_app.plots.colours import BLUE, GREEN, GREY, ORANGE, TEXT_GREY
+from omdl_app.plots.picture import ClassKey
 from omdl_app.plots.style import add_glyph, new_figure, pane, put, set_range, set_ticks
 from omdl_app.widgets.layout import card, column, row
-from omdl_app.widgets.text import LineKey
 from omdl_core.experiments.query import row_settings
 from omdl_core.experiments.settings import SETTINGS, Settings, describe, picked
 from omdl_core.experiments.sweeps import Row
@@ -66,14 +66,10 @@ class SearchPlots:
         self._matters.yaxis.ticker, self._matters.ygrid.visible = models.FixedTicker(), False
         bars = models.HBar(y="y", right="share", height=0.6, fill_color=BLUE, line_color=None)
         add_glyph(self._matters, self._bars, bars)
-        entries = [[colour, "", name, ""] for name, (colour, *_) in _LOOKS.items()]
+        key = ClassKey(margin=(0, 8))
+        key.draw([[colour, name] for name, (colour, *_) in _LOOKS.items()])
         self.layout = column(
-            card(
-                "Each line is a run",
-                pane(self._parallel),
-                LineKey(entries=entries, sizing_mode="stretch_width", margin=(0, 8)),
-                basis=0,
-            ),
+            card("Each line is a run", pane(self._parallel), key, basis=0),
             row(
                 card("Error against cost, and its front", pane(self._costs), *cost_menu),
                 card("Which settings matter", pane(self._matters)),

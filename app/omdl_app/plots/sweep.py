@@ -10,9 +10,9 @@ from omdl_app.plots.axes import linear_axis
 from omdl_app.plots.colours import GREY, SERIES
 from omdl_app.plots.images import Scale
 from omdl_app.plots.levels import LEVELS, SEQUENTIAL, as_bytes
+from omdl_app.plots.picture import ClassKey
 from omdl_app.plots.style import new_figure, pane, put, set_range, set_ticks
 from omdl_app.widgets.layout import column
-from omdl_app.widgets.text import LineKey
 from omdl_core.experiments.settings import SETTINGS, describe
 from omdl_core.experiments.sweeps.judging import Cell, Vary
 
@@ -59,7 +59,7 @@ class SweepCurves(_CellPlot):
         )
         plot.segment("x", "low", "x", "high", color="colour", source=self._source)
         self._respond(plot.scatter("x", "y", size=10, color="colour", source=self._source), on_pick)
-        self._key = LineKey(sizing_mode="stretch_width", margin=(0, 8))
+        self._key = ClassKey(margin=(0, 8))
         self.layout = column(pane(plot), self._key)
 
     def draw(
@@ -79,11 +79,11 @@ class SweepCurves(_CellPlot):
             [c for c, w in zip(cells, which, strict=True) if w == n] for n in range(len(others))
         ]
         lines = [(group, colour, "solid") for group, colour in zip(groups, colours, strict=True)]
-        key = [[colour, "", name, ""] for colour, name in zip(colours, others, strict=True)]
+        key = [[colour, name] for colour, name in zip(colours, others, strict=True)]
         for name, reference in references.items():
             for n in range(len(others)):
                 lines.append(([c for c in reference if c.place[1:] in ((), (n,))], GREY, "dashed"))
-            key.append([GREY, "6 3", name, ""])
+            key.append([GREY, name])
         put(
             self._lines,
             xs=[[cell.place[0] for cell in group] for group, _, _ in lines],
@@ -103,7 +103,8 @@ class SweepCurves(_CellPlot):
         )
         shown = np.array([cell.mean for group, _, _ in lines for cell in group] + [0.0])
         set_range(self.figure.y_range, 0, linear_axis(0, 1.05 * np.nanmax(shown) or 1).end)
-        self.figure.yaxis.axis_label, self._key.entries = label, key
+        self.figure.yaxis.axis_label = label
+        self._key.draw(key)
 
 
 class SweepMap(_CellPlot):

@@ -80,7 +80,7 @@ class Found:
         """In a few sentences: whether anything better than the start was found."""
         name = describe(picked(self.leader, self.plan.varied))
         if not self._means:
-            return f"The start was already as good: none of {len(self.rows)} runs beat {name}."
+            return f"The start was already as good: none of the settings tried beat {name}."
         saved, low, high = (f"{100 * each:.1f}".replace("-", "−") for each in self._lead)
         result = (
             f"On fresh seeds and samples it takes {self.score} from {self._means[0]:.4g} to "

@@ -11,12 +11,12 @@ import numpy as np
 import panel as pn
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Patch, Rectangle
 from PIL import Image
 
 from omdl_app.plots.colours import GREY
 from omdl_app.plots.lines import Chart
-from omdl_app.plots.picture import ColourKey, Picture
+from omdl_app.plots.picture import ClassKey, ColourKey, Picture
 from omdl_app.plots.printing import bokeh_figures
 from omdl_app.plots.printing.bokeh_figures import POINTS, Bar, Key, line_style
 from omdl_app.widgets.swipe import Swipe
@@ -49,6 +49,8 @@ def tiles_in(layout: Any) -> list[Tile]:
             continue
         elif isinstance(part, Text) and part.look == "score":
             tiles[-1].note = part.text
+        elif isinstance(part, ClassKey) and part.spec:
+            tiles[-1].key += [(Patch(color=colour), name) for colour, name in part.spec]
         elif isinstance(part, ColourKey) and part.spec:
             tiles[-1].bar = _bar(*part.spec)
     return tiles
