@@ -21,6 +21,7 @@ extensions = [
     "repository",
     "api",
     "tables",
+    "gallery",
 ]
 
 myst_enable_extensions = ["dollarmath"]

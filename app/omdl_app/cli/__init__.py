@@ -15,7 +15,7 @@ from typing import Any
 
 import click
 
-COMMANDS = ("serve", "restore", "info", "learn", "reconstruct", "sweep", "tune", "study")
+COMMANDS = ("serve", "restore", "info", "learn", "reconstruct", "sweep", "tune", "study", "replay")
 WITH_PARTS = ("serve", "learn", "reconstruct", "sweep", "tune", "replay")
 _SIGNS = {"−": "-", "–": "-", "×": "x", "·": "-", "≤": "<=", "≥": ">=", "→": "->", "°": " deg"}
 

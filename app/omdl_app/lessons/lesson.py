@@ -58,6 +58,13 @@ class Lesson:
         settings = self.settings.replace(**dict(zip([self.control], value, strict=False)))
         return Timeline(Start(settings, self.scene))
 
+    def with_value(self, value: Any) -> Timeline:
+        """The run in which the control takes this value at the fork."""
+        own, whole = self.whole_run(), self.whole_run(value)
+        if self.value_of(whole) == self.value_of(own):
+            return own
+        return own.changed(self.fork, **{self.control: value}) if self.fork else whole
+
     def rival_timelines(self) -> tuple[Timeline, ...]:
         return tuple(map(self.whole_run, self.rivals))
 
@@ -81,7 +88,7 @@ class Lesson:
         fork = moves[0].at if moves else 0
         stages = (self.settings, *timeline.stages)
         values = [getattr(each, self.control) for each in stages]
-        found = {self._value(each): each for each in self.rival_timelines()}
+        found = {self.value_of(each): each for each in self.rival_timelines()}
         for value in (*values[:-1], *tried, values[-1]):
             if fork:
                 sibling = timeline.changed(fork, **{self.control: value})
@@ -89,8 +96,8 @@ class Lesson:
                 settings = timeline.start.settings.replace(**{self.control: value})
                 sibling = Timeline(replace(timeline.start, settings=settings))
             # A rival's run is on the plot, and so stands for its value unless that one is live.
-            known = found.pop(self._value(sibling), sibling)
-            found[self._value(sibling)] = sibling if value == values[-1] else known
+            known = found.pop(self.value_of(sibling), sibling)
+            found[self.value_of(sibling)] = sibling if value == values[-1] else known
         return list(found.values()) * (len(found) > 1), max(self.ready, fork + self.settle)
 
     def answer(self, runs: Sequence[Readings], restored: Mapping[str, float] | None = None) -> str:
@@ -101,7 +108,8 @@ class Lesson:
         outcome = self.outcome(Evidence(runs, restored))
         return outcome and f"What happened{when}: {outcome}"
 
-    def _value(self, timeline: Timeline) -> Any:
+    def value_of(self, timeline: Timeline) -> Any:
+        """The control's last value, spelled out if it is automatic."""
         return getattr(self._spelled(timeline.stages[-1]), self.control)
 
     def _spelled(self, settings: Settings) -> Settings:

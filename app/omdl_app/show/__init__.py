@@ -5,6 +5,7 @@ Each function returns something to end a cell with. None needs a network, or any
 
 from omdl_app.show._arrays import atoms, images, lines
 from omdl_app.show._live import live
+from omdl_app.show._replay import replay
 from omdl_app.show._runs import bands, curves, grams
 from omdl_app.show._tables import search, study, sweep, verdicts
 
@@ -16,6 +17,7 @@ __all__ = [
     "images",
     "lines",
     "live",
+    "replay",
     "search",
     "study",
     "sweep",

@@ -26,6 +26,8 @@ class BackgroundJobs:
     def __init__(self, report: Callable[[str], None]) -> None:
         self._report = report
         self._running: dict[str, _Job] = {}
+        # A job may say here, under its title, what share of it is done.
+        self.shares: dict[str, float] = {}
         self._waiting: dict[str, tuple[Callable[[], Any], Callable[[Any], None]]] = {}
 
     @property
@@ -44,6 +46,7 @@ class BackgroundJobs:
             if not job.result.done():
                 continue
             del self._running[title]
+            self.shares.pop(title, None)
             if title in self._waiting:
                 self.start(title, *self._waiting.pop(title))
                 continue

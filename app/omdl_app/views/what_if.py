@@ -81,9 +81,10 @@ class WhatIf(Part):
             for option in filter(None, curve.options[self._pointed[1] :][:1]):
                 at = curve.at + OUTLOOKS[self._pointed[0][0]].ahead
                 band = opening_band(session.sources.cube(option.timeline.start.settings))
+                needs["pointed"] = option.need
                 needs["preview"] = pictures_need(option.timeline, at, band)._replace(at=at)
+        self._collect()
         if idle:
-            self._collect()
             for n, (curve, index) in enumerate(self._queue[:ASKED_AT_ONCE]):
                 needs[str(n)] = curve.options[index].need  # type: ignore[union-attr]
         return needs
@@ -166,6 +167,8 @@ class WhatIf(Part):
         return _Option(timeline, need, need.question(base, place.at), prices.get(name, ""))
 
     def _collect(self) -> None:
+        if self.session.playing:
+            return
         waiting = []
         for curve, index in self._queue:
             answer = self.session.service.answer(curve.options[index].question)  # type: ignore[union-attr]
@@ -234,9 +237,9 @@ def _spec(name: str, curve: _Curve, dial: Dial | None) -> dict[str, Any]:
         caption += " …"
     elif marked is not None:
         price = curve.options[marked].price  # type: ignore[union-attr]
-        caption += f": {word} {texts[marked]}" + f" ({price})" * bool(price)
+        caption += f".\n{word.capitalize()}: {texts[marked]}" + f", {price}" * bool(price)
     elif word:
-        caption += f": {word}"
+        caption += f".\n{word.capitalize()}."
     when = f"at sample {curve.at + outlook.ahead:,}"
     options = []
     for text, error, height, option in zip(

@@ -165,6 +165,8 @@ class Transport(Part):
                 f"Compiling for this computer: {done} routines so far. This happens once. "
                 "Until then, frames are slow and their numbers provisional."
             ), -1
+        for title, share in list(self.session.jobs.shares.items()):
+            return f"{title}: {share:.0%}", round(share, 2)
         question, progress = self._feed.progress() or (None, None)
         if question is None or progress is None or progress.seconds < SLOW_SECONDS:
             return "", -1

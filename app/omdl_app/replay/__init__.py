@@ -1,0 +1,1 @@
+"""A run or a lesson as one HTML file, which plays with no server and no network."""
