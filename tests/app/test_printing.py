@@ -13,15 +13,15 @@ from bokeh.palettes import Viridis256
 from PIL import Image, ImageColor
 
 from omdl_app import show
+from omdl_app.plots import levels
 from omdl_app.plots.colours import BLUE, ORANGE
-from omdl_app.plots.images import SEQUENTIAL, as_bytes
 from omdl_app.plots.picture import ColourKey, Picture
 from omdl_app.plots.printing import printed, printed_chart
 from omdl_app.plots.style import new_figure, pane
 from omdl_app.widgets.layout import column
 from omdl_app.widgets.swipe import Swipe
 from omdl_app.widgets.text import Text
-from omdl_core import Run, Settings, sweep
+from omdl_core import Run, Settings, sweep, tune
 
 SETTINGS = Settings(source="synthetic", shape=6, n_atoms=8, sparsity=2)
 LINES = {"rising": [1, 2, 3]}
@@ -47,6 +47,10 @@ def where(colour, picture):
     return np.nonzero((np.abs(picture - np.array(ImageColor.getrgb(colour))) < 3).all(axis=2))
 
 
+def a_search(_):
+    return show.search(tune(SETTINGS, ["forgetting", "renew"], samples=20, runs=6, jobs=1))
+
+
 def a_sweep(_):
     table = sweep(SETTINGS.replace(sensing=False), {"sparsity": [1, 2]}, 2, samples=5, jobs=1)
     return show.sweep(table, "sparsity")
@@ -62,6 +66,7 @@ def a_sweep(_):
         (lambda run: show.study("known-cores"), {"TMOD", "Share of atoms found"}),
         (lambda run: show.live(lambda n=2: show.lines({n: [0, 1]}), n=["a", "b"]), {"a"}),
         (lambda run: show.lines({"_<b> $1 & $2": [0, 1]}), {"_<b> $1 & $2"}),
+        (a_search, {"λ", "the start", "values in a code", "Which settings matter"}),
         (a_sweep, {"Sparsity Sₙ", "true dictionary"}),
     ],
 )
@@ -129,7 +134,7 @@ CORNERS = np.array([[0.5, 1], [0, np.nan]])
 
 def a_picture():
     picture = Picture("")
-    picture.prepare(as_bytes(CORNERS, 0, 1), SEQUENTIAL)()
+    picture.draw(levels.picture(CORNERS, levels.SEQUENTIAL, (0, 1)))
     return picture
 
 
@@ -153,7 +158,7 @@ def test_a_picture_has_its_first_row_on_top_and_its_gaps_blank(draw):
 
 def test_a_page_gives_its_titles_scores_and_keys_and_not_what_is_hidden():
     key = ColourKey()
-    key.prepare(SEQUENTIAL, -400, 400)()
+    key.draw(levels.colour_key(levels.SEQUENTIAL, (-400, 400)))
     card = column(Text("Rebuilt", "title"), a_picture(), Text("NRMSE 0.074", "score"), key)
     hidden = column(Text("Hidden", "title"), a_picture(), visible=False)
     found = set(texts(column(hidden, card, Picture("empty"), Text("Press Play", "help"))))

@@ -97,7 +97,7 @@ def test_live_figures_and_the_dashboard_work_offline(lab, visitor):
     visitor.sees("Γ identity")
     for view, sign in {
         "Sense": "one for every",
-        "Explore": "Start sweep",
+        "Explore": "Find better settings",
         "Paper": "Verdicts",
     }.items():
         visitor.view(view)

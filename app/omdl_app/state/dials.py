@@ -36,7 +36,7 @@ def dials(name: str, settings: Settings, sizes: Sizes, left: Settings | None = N
     A slider with round values also offers any other that is set, or that a drag has ``left``.
     """
     if name in SIZES:
-        groups = _groups(name, settings, sizes)
+        groups = slider_groups(name, settings, sizes)
         labels = label_of(name), f"{SETTINGS[name].symbol}, bands"
         return [_size(name, sizes, *each) for each in zip(groups, labels, strict=False)]
     if name != "forgetting":
@@ -54,7 +54,8 @@ def _memory(forgetting: float) -> str:
     return f"{forgetting:.15g} (recalls {samples} samples)"
 
 
-def _groups(name: str, settings: Settings, sizes: Sizes) -> list[list[int]]:
+def slider_groups(name: str, settings: Settings, sizes: Sizes) -> list[list[int]]:
+    """The modes that each of a size's sliders sets."""
     shape = sizes.shape
     scene = settings.source != SYNTHETIC and len(shape) == 3
     apart = scene and shape[2] != shape[0] and (name != "sparsity" or shape[2] < shape[0])
