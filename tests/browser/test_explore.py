@@ -31,7 +31,7 @@ def test_a_search_is_brushed_survives_a_reload_and_opens_its_winner(server, visi
     visitor.sees("Better: ")
     page.reload()
     visitor.sees("Better: ")
-    visitor.sees("For synthetic, sample size")
+    visitor.sees("For synthetic, Jₙ 6, drift gradual")
 
     visitor.until(lambda: len(page.evaluate(_DRAWN)[1]) == 4)
     page.wait_for_timeout(500)

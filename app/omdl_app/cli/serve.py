@@ -14,6 +14,7 @@ import click
 
 from omdl_app.cli.cubes import announce, cube_options
 from omdl_app.cli.options import PATH, given_settings
+from omdl_app.state.jobs import stop_tasks
 from omdl_app.timeline.service import shared_service
 
 DEFAULT_PORT = 5006
@@ -81,6 +82,7 @@ def serve(
         click.echo(f"The dashboard is at {url} (Ctrl-C stops it)")
         _run(server, None if no_browser else url)
     finally:
+        stop_tasks()
         service.close()
 
 

@@ -209,7 +209,7 @@ class SearchJob(Exploration):
                 if self.look and search.stage != "searching":
                     break
                 self.rows, self._stage = search.rows, search.stage
-                self._advance_to(min(share, 0.99))
+                self._advance_to(min(share / (search.searching_share if self.look else 1), 0.99))
                 if len(self.rows) > 1.25 * weighed + 3:
                     self.importances, weighed = importances(self.plan, self.rows), len(self.rows)
         if not task.cancelled.is_set():

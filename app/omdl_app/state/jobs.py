@@ -2,13 +2,15 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from importlib import import_module
 from typing import Any, Generic, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 from omdl_app.timeline.questions import explain
 
 Result = TypeVar("Result")
+_running: "WeakKeyDictionary[Task[Any], Future[Any]]" = WeakKeyDictionary()
 
 
 class Stopped(Exception):
@@ -95,7 +97,7 @@ class Task(Generic[Result]):
         self.share, self.stage = 0.0, ""
         self.result: Result | None = None
         self.failure = ""
-        in_background(lambda: self._run(work, turn))
+        _running[self] = in_background(lambda: self._run(work, turn))
 
     def cancel(self) -> None:
         self.cancelled.set()
@@ -121,3 +123,11 @@ class Task(Generic[Result]):
         except Exception as error:
             self.failure = explain(error)
         self.finished = True
+
+
+def stop_tasks() -> None:
+    """Before the server exits, which would otherwise wait for their workers' runs to end."""
+    tasks = dict(_running)
+    for task in tasks:
+        task.cancel()
+    wait(tasks.values(), timeout=2)

@@ -40,6 +40,7 @@ class Search:
         self.stage = "searching"
         # How many runs may be under way at once.
         self._lag = max(2, plan.runs // 10)
+        self._budget = plan.runs - REPEATS * plan.n_finalists
         self._rows: dict[tuple[int, int], Row] = {}
         self._told: list[Row] = []
         self._tried: set[Hashable] = set()
@@ -58,6 +59,11 @@ class Search:
         runs = self.plan.runs
         spent = runs if self._confirmed else min(sum(map(self._cost, self.rows)), runs)
         return 1 if self.found else (spent + len(self._confirmed)) / (runs + 2 * CONFIRMING_SEEDS)
+
+    @property
+    def searching_share(self) -> float:
+        """The `share` at which the first stage ends."""
+        return self._budget / (self.plan.runs + 2 * CONFIRMING_SEEDS)
 
     def steps(
         self,
@@ -82,7 +88,7 @@ class Search:
                 yield self.share
 
     def _search(self) -> Iterator[None]:
-        budget = self.plan.runs - REPEATS * self.plan.n_finalists
+        budget = self._budget
         n_begun, n_saved = 0, 1 + max((number for number, _ in self._rows), default=-1)
         while True:
             unknown = n_begun - len(self._told)

@@ -22,7 +22,8 @@ from joblib.externals.loky.backend.reduction import dumps
 from omdl_core.experiments.workers.tasks import POLL_SECONDS, NoResult, Work, attempt
 from omdl_core.threads import ONE_THREAD
 
-NICENESS = 10
+# A background job then gets a quarter of a busy core.
+NICENESS = 5
 CRASHED = "its worker process died twice, perhaps for lack of memory"
 
 _work: Work
