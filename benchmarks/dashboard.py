@@ -1,60 +1,77 @@
 """The dashboard's speed and sturdiness, in headless Chromium against a server on 127.0.0.1.
 
-python benchmarks/dashboard.py [--minutes 20] [--only start,play,controls,tabs,long]
+python benchmarks/dashboard.py [--only start,first,play,upload,controls,scrub,lesson,seeds,long]
 """
 
 import argparse
+import io
+import os
+import random
 import re
 import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+import numpy as np
 import psutil
+from bokeh_clients import Crowd
 from playwright.sync_api import Browser, Page, sync_playwright
 from threadpoolctl import threadpool_limits
 
-from omdl_app.state.lessons import OPENING
-from omdl_core import Run
+from omdl_app.lessons.lesson import OPENING
+from omdl_core import Run, indian_pines
 
 MIB = 2**20
-SECONDS = 10
+CLASS_SIZE = 30
 # Playwright's own searches of the page are slow enough to disturb what is measured, so the page
-# keeps a log of each change to its text.
+# keeps a log of what it shows.
 LOG = """
 window.log = []
+window.sliders = {}
+const note = (text) => log.push([performance.now(), text])
 const attach = Element.prototype.attachShadow
 Element.prototype.attachShadow = function (options) {
   const root = attach.call(this, options)
   new MutationObserver((changes) => {
-    window.counterShown ||= root.querySelector(".counter") !== null
+    for (const input of root.querySelectorAll("input[type=range]")) sliders[input.ariaLabel] = input
     for (const {target} of changes) {
-      if (target.matches?.(".counter, .status, .legend") || target.querySelector?.(".legend b")) {
-        log.push([performance.now(), target.textContent])
+      if (target.matches?.(".counter, .status")) note(target.textContent)
+      else if (target.matches?.(".errors .legend, .errors .marks")) note("Errors")
+      else if (target.matches?.(".what-if > div:first-child")) {
+        const {options} = target.parentNode.spec
+        const known = options.filter(({height}) => height !== null).length
+        if (known >= 3) note(`Shape ${target.parentNode.ariaLabel}`)
       }
     }
-    if (log.length > 4000) log.splice(0, 2000)
   }).observe(root, {childList: true, subtree: true})
   return root
 }
 const draw = CanvasRenderingContext2D.prototype.drawImage
 CanvasRenderingContext2D.prototype.drawImage = function (...all) {
-  if (this.canvas.ariaLabel === "Rebuilt") log.push([performance.now(), "Picture"])
+  if (["Rebuilt", "Recovered"].includes(this.canvas.ariaLabel)) note(this.canvas.ariaLabel)
   return draw.apply(this, all)
 }
-addEventListener("pointerup", () => { window.acted = performance.now() }, true)
-addEventListener("keydown", () => { window.acted = performance.now() }, true)
+for (const name of ["pointerup", "keydown", "input"]) {
+  addEventListener(name, () => { window.acted = performance.now() }, true)
+}
 """
+SLIDE = """([name, value]) => {
+  const input = sliders[name]
+  input.value = value
+  input.dispatchEvent(new Event("input", {bubbles: true, composed: true}))
+}"""
 
 
 @contextmanager
-def server() -> Iterator[tuple[str, psutil.Process]]:
-    command = [sys.executable, "-m", "omdl_app", "serve", "--port=0", "--no-browser"]
-    quiet = subprocess.DEVNULL
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=quiet, text=True) as process:
+def server(*options: str, **environment: str) -> Iterator[tuple[str, psutil.Process]]:
+    command = [sys.executable, "-m", "omdl_app", "serve", "--port=0", "--no-browser", *options]
+    settings = {"stdout": subprocess.PIPE, "text": True, "env": os.environ | environment}
+    with subprocess.Popen(command, **settings) as process:
         try:
             url = next(m[0] for line in process.stdout or () if (m := re.search(r"http\S+", line)))
             yield url, psutil.Process(process.pid)
@@ -62,173 +79,224 @@ def server() -> Iterator[tuple[str, psutil.Process]]:
             process.terminate()
 
 
-def new_tab(browser: Browser) -> Page:
-    page = browser.new_page(viewport={"width": 1366, "height": 768})
-    page.set_default_timeout(180_000)
-    page.add_init_script(LOG)
-    return page
+@contextmanager
+def new_tab(browser: Browser) -> Iterator[Page]:
+    with browser.new_page(viewport={"width": 1366, "height": 768}) as page:
+        page.set_default_timeout(180_000)
+        page.add_init_script(LOG)
+        yield page
 
 
 def wait_for(page: Page, pattern: str) -> float:
-    """Milliseconds from the last click or key to the first text like the pattern."""
+    """Milliseconds from the last click or key to the first entry of the log like the pattern."""
     found = "p => log.find(([t, s]) => t > (window.acted ?? 0) && new RegExp(p).test(s))"
-    when, _ = page.wait_for_function(found, arg=pattern, polling=50).json_value()
+    when, _ = page.wait_for_function(found, arg=pattern, polling=100).json_value()
     return when - page.evaluate("window.acted ?? 0")
 
 
-def visit(page: Page, url: str) -> Page:
+def reach(page: Page, count: int) -> None:
+    last = "log.findLast(([, s]) => s.startsWith('Samples'))[1].split(' ')[1]"
+    page.wait_for_function(f"{last} >= {count}", polling=100)
+
+
+def visit(page: Page, url: str) -> None:
     page.goto(url, wait_until="commit")
-    wait_for(page, r"^learned \d")
-    return page
+    wait_for(page, "^Recovered")
 
 
 def press(page: Page, name: str) -> None:
     page.get_by_role("button", name=name).click()
 
 
-def play_at_full_speed(page: Page) -> None:
-    page.get_by_role("slider", name="Pace").press("End")
-    press(page, "Play")
+def pause(page: Page) -> None:
+    press(page, "Pause")
+    wait_for(page, "^Paused$")
 
 
-def frames(page: Page, seconds: float) -> list[tuple[float, int]]:
-    """The time and the count of each frame in the last few seconds."""
-    recent = page.evaluate("s => log.filter(([t]) => t > performance.now() - 1000 * s)", seconds)
-    return [(t / 1000, int(text.split()[1])) for t, text in recent if text.startswith("Samples")]
+def rates(page: Page, first: int = 1, last: float = np.inf) -> str:
+    """Over the frames that showed these samples."""
+    log = page.evaluate("log")
+    counts = [(t / 1000, int(text.split()[1])) for t, text in log if text.startswith("Samples")]
+    frames = [each for each in counts if first <= each[1] <= last]
+    (start, low), (end, high) = frames[0], frames[-1]
+    pictures = sum(text == "Rebuilt" and start < t / 1000 <= end for t, text in log)
+    each = np.array([len(frames) - 1, pictures, high - low]) / (end - start)
+    return "{:.1f} frames, {:.1f} new pictures and {:.0f} samples a second".format(*each)
 
 
-def rates(shown: list[tuple[float, int]]) -> tuple[float, float]:
-    """Frames and samples a second."""
-    if len(shown) < 2:
-        return 0, 0
-    (start, first), (end, last) = shown[0], shown[-1]
-    return (len(shown) - 1) / (end - start), (last - first) / (end - start)
+def spread(times: Sequence[float]) -> str:
+    return f"median {statistics.median(times):.0f} ms, worst {max(times):.0f}"
 
 
-def start(browser: Browser, minutes: float) -> None:
+def memory(process: psutil.Process) -> str:
+    family = [process, *process.children(recursive=True)]
+    return (
+        f"{sum(each.memory_info().rss for each in family) / MIB:.0f} MiB in {len(family)} processes"
+    )
+
+
+def start(browser: Browser) -> None:
     times = []
     for _ in range(4):
-        page, began = new_tab(browser), time.perf_counter()
-        with server() as (url, _):
-            listening = time.perf_counter() - began
-            page.goto(url, wait_until="commit")
-            page.wait_for_function("window.counterShown", polling=50)
-            usable = time.perf_counter() - began
-            wait_for(page, r"^learned \d")
-            times.append((listening, usable, time.perf_counter() - began))
-            page.close()
+        with new_tab(browser) as page:
+            began = time.perf_counter()
+            with server() as (url, _):
+                listening = time.perf_counter() - began
+                visit(page, url)
+                plots = page.evaluate("performance.timeOrigin + log.at(-1)[0]") / 1000
+                times.append((listening, time.perf_counter() - began - (time.time() - plots)))
+                page.get_by_text("provisional").wait_for(state="hidden")
     # The first start may have compiled.
-    listening, usable, drawn = map(statistics.median, zip(*times[1:], strict=True))
-    print(f"start: listening {listening:.1f} s, controls {usable:.1f} s, plots {drawn:.1f} s")
+    listening, plots = map(statistics.median, zip(*times[1:], strict=True))
+    print(f"start: listening after {listening:.1f} s, plots after {plots:.1f} s")
 
 
-def play(browser: Browser, minutes: float) -> None:
-    with server() as (url, _):
-        page = visit(new_tab(browser), url)
-        play_at_full_speed(page)
-        page.wait_for_timeout(1000 * (2 * SECONDS + 3))
-        shown = frames(page, 2 * SECONDS)
-        drawn = page.evaluate("log.filter(([, text]) => text === 'Picture').map(([t]) => t / 1000)")
-        page.close()
-    fps, speed = rates(shown)
-    # The very samples that the page learned, since early ones cost more than late ones.
-    with threadpool_limits(1):
-        run = Run(OPENING)
-        run.advance(shown[0][1])
+def first(browser: Browser) -> None:
+    with tempfile.TemporaryDirectory() as cache, new_tab(browser) as page:
         began = time.perf_counter()
-        run.advance(count := shown[-1][1] - shown[0][1])
-        alone = count / (time.perf_counter() - began)
-    pictures = sum(shown[0][0] < t <= shown[-1][0] for t in drawn) / (shown[-1][0] - shown[0][0])
-    print(f"frames a second: {fps:.1f}; pictures a second: {pictures:.1f}")
-    print(f"samples a second: {speed:.0f}, {speed / alone:.2f} of the {alone:.0f} with no page")
+        with server(NUMBA_CACHE_DIR=cache) as (url, _):
+            page.goto(url, wait_until="commit")
+            press(page, "Play")
+            reach(page, 1)
+            learned = time.perf_counter() - began
+            page.get_by_text("provisional").wait_for(state="hidden")
+            compiled = time.perf_counter() - began
+    print(
+        f"first start ever: a sample learned after {learned:.1f} s, compiled after {compiled:.0f}"
+    )
 
 
-def controls(browser: Browser, minutes: float) -> None:
-    with server() as (url, _):
-        page = visit(new_tab(browser), url)
+def play(browser: Browser) -> None:
+    with server() as (url, _), new_tab(browser) as page:
+        visit(page, url)
+        press(page, "Play")
+        reach(page, 4000)
+        print(f"the opening run's first 1,000 samples: {rates(page, last=1000)}")
+        print(f"  then at full speed: {rates(page, first=1000)}")
+    with threadpool_limits(1):
+        Run(OPENING.replace(seed=1)).advance(50)
+        run, began = Run(OPENING), time.perf_counter()
+        run.advance(1000)
+    print(f"  with no page: {time.perf_counter() - began:.2f} ms for each of the first 1,000")
 
-        def nudge(label: str, key: str) -> Callable[[], object]:
-            return lambda: page.get_by_role("slider", name=label).first.press(key)
 
-        def choose(option: str) -> None:
-            page.get_by_role("combobox", name="Scheme").click()
-            page.get_by_role("menuitem", name=option).click()
+def upload(browser: Browser) -> None:
+    np.save(file := io.BytesIO(), indian_pines()[5:, 5:].astype(np.float32))
+    with server() as (url, _), new_tab(browser) as page:
+        visit(page, url)
+        press(page, "Open your cube")
+        chosen = {"name": "scene.npy", "mimeType": "", "buffer": file.getvalue()}
+        page.get_by_label("Cube files").set_input_files(chosen)
+        page.get_by_text("scene.npy is open").wait_for()
+        press(page, "Play")
+        reach(page, 1000)
+        print(f"an uploaded cube of 140 × 140 × 200: {rates(page, last=1000)}")
 
+
+def controls(browser: Browser) -> None:
+    """Each value is new to the run, so nothing comes from a cache."""
+    moves = {
+        "Forgetting λ": ((5, 4, 3, 7, 8), "^Errors"),
+        "Sparsity Sₙ": ((5, 6, 3, 2, 7), "^Rebuilt"),
+        "Measurements Iₙ": ((5, 4, 7, 3, 8), "^Recovered"),
+        "Noise": ((4, 3, 2, 6, 1), "^Rebuilt"),
+    }
+    with server() as (url, _), new_tab(browser) as page:
+        visit(page, f"{url}?lesson=1&at=380")
+        page.wait_for_timeout(3000)
+        press(page, "Play")
+        reach(page, 400)
+        press(page, "Pause")
+        shapes = [wait_for(page, f"^Shape.*{name}") for name in ("λ", "Sₙ", "Iₙ", "Γ")]
+        print(f"from Pause to a first shape of all four what-ifs: {max(shapes) / 1000:.1f} s")
         delays: dict[str, list[float]] = {}
-        for turn in range(5):
-            key, scheme = (("ArrowLeft", "identity"), ("ArrowRight", "etf"))[turn % 2]
-            # Each waits for the server's answer, not for the control's own echo.
-            actions = [
-                ("Play", lambda: press(page, "Play"), "^Running"),
-                ("Play, as far as the first sample's pictures", lambda: None, "^Picture"),
-                ("Pause", lambda: press(page, "Pause"), "^Paused"),
-                ("Step", lambda: press(page, "Step"), "^Samples"),
-                ("sparsity", nudge("Sparsity", key), r"^learned \d"),
-                ("measurements", nudge("Measurements", key), r"recovered \d"),
-                ("scheme", lambda scheme=scheme: choose(scheme), r"recovered \d"),
-                ("Reset", lambda: press(page, "Reset"), "^Samples: 0$"),
-            ]
-            for name, act, effect in actions:
-                act()
-                page.wait_for_timeout(2000 if name == "Play" else 1000)
-                delays.setdefault(name, []).append(wait_for(page, effect))
-        page.close()
+        for name, (values, effect) in moves.items():
+            for value in values:
+                page.wait_for_timeout(600)
+                page.evaluate(SLIDE, [name, value])
+                delay = max(wait_for(page, effect), wait_for(page, "^Errors"))
+                delays.setdefault(name, []).append(delay)
+            for _ in values:
+                press(page, "Undo")
+        for scheme in ("identity", "energy", "random", "dictionary-mean"):
+            page.get_by_role("combobox", name="Scheme").click()
+            page.wait_for_timeout(600)
+            page.get_by_role("menuitem", name=scheme).click()
+            delays.setdefault("Γ", []).append(wait_for(page, "^Recovered"))
+            page.wait_for_timeout(400)
     for name, times in delays.items():
-        print(f"{name}: median {statistics.median(times):.0f} ms, most {max(times):.0f}")
+        print(f"  {name}: {spread(times)}")
+    print(
+        f"from a control to its error and pictures: {spread(np.concatenate(list(delays.values())))}"
+    )
 
 
-def tabs(browser: Browser, minutes: float) -> None:
-    with server() as (url, process):
-        visit(new_tab(browser), url).close()
-        time.sleep(8)
-        idle = process.memory_info().rss / MIB
-        pages = [visit(new_tab(browser), url) for _ in range(8)]
-        for page in pages:
-            play_at_full_speed(page)
-        pages[0].wait_for_timeout(4000 * SECONDS)  # The first half gets past the start.
-        fps, speeds = zip(*(rates(frames(page, 2 * SECONDS)) for page in pages), strict=True)
-        print(
-            f"8 tabs: {min(speeds):.0f} to {max(speeds):.0f} samples a second each, "
-            f"{min(fps):.1f} to {max(fps):.1f} frames; "
-            f"server {process.memory_info().rss / MIB:.0f} MiB"
-        )
-        for page in pages:
-            page.close()
-        time.sleep(15)
-        print(
-            f"  15 s after they close: {process.cpu_percent(2):.0f} % of a core, "
-            f"{process.memory_info().rss / MIB:.0f} MiB ({idle:.0f} before any)"
-        )
+def scrub(browser: Browser) -> None:
+    with server() as (url, process), new_tab(browser) as page:
+        visit(page, url)
+        page.evaluate(SLIDE, ["Pace", 6])
+        press(page, "Play")
+        reach(page, 10_000)
+        pause(page)
+        delays = []
+        for at in random.Random(0).sample(range(1, 10_000, 2), 25):
+            page.wait_for_timeout(300)
+            page.evaluate(SLIDE, ["Sample", at])
+            exact = wait_for(page, f"^Samples: {at}$")
+            page.wait_for_timeout(150)
+            drawn = page.evaluate("log.findLast(([, s]) => s === 'Rebuilt')[0] - acted")
+            delays.append(max(exact, drawn))
+        print(f"from the time slider to the exact frame: {spread(delays)}; {memory(process)}")
 
 
-def long(browser: Browser, minutes: float) -> None:
-    with server() as (url, process):
-        page = visit(new_tab(browser), url)
-        tools = page.context.new_cdp_session(page)
-        play_at_full_speed(page)
-        for part in range(1, 6):
-            page.wait_for_timeout(minutes * 12_000)
-            tools.send("HeapProfiler.collectGarbage")
-            heap = tools.send("Runtime.getHeapUsage")
+def lesson(browser: Browser) -> None:
+    with server() as (url, process), new_tab(browser) as page:
+        visit(page, url)
+        with Crowd([url] * (CLASS_SIZE - 1)) as crowd:
+            crowd.play()
+            press(page, "Play")
+            frames = crowd.frames_in(15)
             print(
-                f"minute {part * minutes / 5:g}: {frames(page, 60)[-1][1]} samples, "
-                f"server {process.memory_info().rss / MIB:.0f} MiB, "
-                f"browser heap {(heap['usedSize'] + heap['backingStorageSize']) / MIB:.0f} MiB",
-                flush=True,
+                f"{CLASS_SIZE} tabs on one lesson: {min(frames) / 15:.1f} to {max(frames) / 15:.1f} "
+                f"frames a second; {memory(process)}\n  the browser among them: {rates(page)}"
             )
-        page.close()
+
+
+def seeds(browser: Browser) -> None:
+    with server("--jobs=2") as (url, process), new_tab(browser) as page:
+        visit(page, url)
+        with Crowd([f"{url}?lesson=1&seed={n}" for n in range(1, CLASS_SIZE)]) as crowd:
+            crowd.play()
+            frames, delays = crowd.frames_in(20), []
+            for value in (5, 6, 3, 2, 7):
+                page.evaluate(SLIDE, ["Sparsity Sₙ", value])
+                delays.append(wait_for(page, "^Rebuilt"))
+            print(
+                f"{CLASS_SIZE} tabs on their own seeds: {min(frames)} to {max(frames)} frames each "
+                f"in 20 s; a control: {spread(delays)}; {memory(process)}"
+            )
+
+
+def long(browser: Browser) -> None:
+    """Not among the default parts: it takes some minutes by itself."""
+    with server() as (url, process), new_tab(browser) as page:
+        visit(page, url)
+        page.evaluate(SLIDE, ["Pace", 6])
+        press(page, "Play")
+        for count in range(20_000, 100_001, 20_000):
+            reach(page, count)
+            print(f"after {count:,} samples: {memory(process)}", flush=True)
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (start, play, controls, tabs, long)}
+    parts = {e.__name__: e for e in (start, first, play, upload, controls, scrub, lesson, seeds)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--minutes", type=float, default=20, help="the length of the long run")
     parser.add_argument("--only", default=",".join(parts))
-    arguments = parser.parse_args()
+    names = parser.parse_args().only.split(",")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        for name in arguments.only.split(","):
-            parts[name](browser, arguments.minutes)
+        for name in names:
+            (parts | {"long": long})[name](browser)
 
 
 if __name__ == "__main__":

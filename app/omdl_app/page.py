@@ -70,7 +70,7 @@ class _Tab:
 
     def __init__(self, session: Session, document: Document) -> None:
         self._session, self._document = session, document
-        self._loop: asyncio.AbstractEventLoop | None = None
+        self._loop, self._ready = asyncio.get_event_loop(), False
         self._timer: asyncio.TimerHandle | None = None
         self._woken, self._connected_at, self._written_at = False, math.inf, 0.0
         self.board = Dashboard(session, self._wake, height="calc(100dvh - var(--header))")
@@ -78,13 +78,15 @@ class _Tab:
         self._steps, self._last, self._written = self._step(), self._where(), None
         # The first frame is computed while the browser loads the page.
         self.board.tick()
+        session.param.watch(lambda _: self.start(), "playing")
 
     def start(self) -> None:
-        self._loop = asyncio.get_running_loop()
+        """The browser has set the page up, and can take changes."""
+        self._ready = True
         self._wake()
 
     def _wake(self) -> None:
-        if self._loop is not None and not self._woken and not self._loop.is_closed():
+        if not self._woken and not self._loop.is_closed():
             self._woken = True
             self._loop.call_soon_threadsafe(self._schedule)
 
@@ -93,16 +95,17 @@ class _Tab:
             self._document.add_next_tick_callback(self._tick)
 
     def _tick(self) -> None:
-        assert self._loop is not None
         self._woken, seconds = False, 1.0
         if self._timer is not None:
             self._timer.cancel()
         if self._is_abandoned():
             return
         try:
-            with set_curdoc(self._document):
-                seconds = self.board.tick()
-                self._write_address()
+            # What is drawn before the browser connects reaches it with the page itself.
+            if self._ready or self._connected_at == math.inf:
+                with set_curdoc(self._document):
+                    seconds = self.board.tick()
+                    self._write_address()
         finally:
             self._timer = self._loop.call_later(seconds, self._wake)
 
@@ -130,9 +133,9 @@ class _Tab:
     def _is_abandoned(self) -> bool:
         """Bokeh keeps a closed tab as long as it waits for a new one, and its work would go on."""
         served = getattr(self._document.session_context, "session", None)
-        if served is None or served.connection_count or self._connected_at == math.inf:
+        if served is not None and served.connection_count:
             self._connected_at = time.monotonic()
-        elif time.monotonic() > self._connected_at + ABANDONED_SECONDS:
+        elif served is not None and time.monotonic() > self._connected_at + ABANDONED_SECONDS:
             self._session.close()
             served.request_expiration()
         return self._session.closed.is_set()

@@ -14,7 +14,10 @@ import click
 
 from omdl_app.cli.cubes import announce, cube_options
 from omdl_app.cli.options import PATH, given_settings
+from omdl_app.lessons.course import LESSONS
 from omdl_app.state.jobs import stop_tasks
+from omdl_app.timeline.questions import Question
+from omdl_app.timeline.readings import position
 from omdl_app.timeline.service import shared_service
 
 DEFAULT_PORT = 5006
@@ -67,7 +70,8 @@ def serve(
     service = shared_service()
     service.jobs = jobs or service.jobs
     # The worker's imports run beside the page's.
-    service.warm_up()
+    opening = Question(LESSONS[0].whole_run(), 0, position)
+    service.warm_up([] if file or lesson_files else [opening])
     try:
         server = _listen(
             _application(file, reading, lesson_files), address, port, origins, password

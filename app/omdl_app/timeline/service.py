@@ -149,10 +149,11 @@ class Service:
         with self._lock:
             self.keyframes.keep(timeline.key(at), at, packed)
 
-    def warm_up(self) -> None:
-        """Start a worker now, so that its imports run beside the page's."""
+    def warm_up(self, questions: Sequence[Question] = ()) -> None:
+        """Start a worker now, on what the first tab is likely to ask."""
         with self._lock:
             self._hire(LIVE)
+        self.asker(tuple).want(questions)
 
     @property
     def process_ids(self) -> list[int]:
