@@ -95,7 +95,7 @@ def wait_for(page: Page, pattern: str) -> float:
 
 
 def reach(page: Page, count: int) -> None:
-    last = "log.findLast(([, s]) => s.startsWith('Samples'))[1].split(' ')[1]"
+    last = "log.findLast(([, s]) => s.startsWith('Samples'))?.[1].split(' ')[1]"
     page.wait_for_function(f"{last} >= {count}", polling=100)
 
 
@@ -257,7 +257,7 @@ def lesson(browser: Browser) -> None:
             press(page, "Play")
             frames = crowd.frames_in(15)
             print(
-                f"{CLASS_SIZE} tabs on one lesson: {min(frames) / 15:.1f} to {max(frames) / 15:.1f} "
+                f"{CLASS_SIZE} tabs, one lesson: {min(frames) / 15:.1f} to {max(frames) / 15:.1f} "
                 f"frames a second; {memory(process)}\n  the browser among them: {rates(page)}"
             )
 
