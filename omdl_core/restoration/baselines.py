@@ -4,6 +4,7 @@ import numpy as np
 
 from omdl_core.restoration.factors import fill_spectra, spectra_of
 from omdl_core.restoration.gaps import Interpolator, find_holes
+from omdl_core.restoration.principal import principal_directions
 from omdl_core.tensor import Floats
 
 
@@ -24,7 +25,7 @@ def best_rank_pca(damaged: Floats, clean: Floats) -> tuple[Floats, int]:
     known = ~np.isnan(filled).any(axis=2)
     mean = filled[known].mean(axis=0)
     centred, wanted = filled[known] - mean, clean[known][:, bands] - mean
-    directions = np.linalg.eigh(centred.T @ centred).eigenvectors[:, ::-1]
+    directions = principal_directions(centred)[1]
     scores = centred @ directions
     # The scores are orthogonal, so each component changes each band's squared error on its own.
     wanted = np.where(np.isnan(wanted), centred, wanted)

@@ -6,11 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from omdl_core.restoration.principal import noise_edge, principal_directions
 from omdl_core.tensor import Floats
 
 MOST_FACTORS = 12
 ROUNDS = 10
 ENOUGH_BANDS = 128
+LOADINGS = 3
 
 
 @dataclass(frozen=True)
@@ -37,17 +39,26 @@ class Factors:
         return self.mean + z @ self.loadings.T, uncertainty
 
 
-def noise_edge(n_pixels: float, n_bands: int) -> float:
-    """The largest variance that noise alone gives a principal direction (Marchenko–Pastur)."""
-    return (1 + (n_bands / n_pixels) ** 0.5) ** 2
-
-
 def spectra_of(windows: Sequence[Floats]) -> Floats:
     """The pixels that hold any value, as ``(pixels, bands)``."""
     pixels = [window.reshape(-1, window.shape[2]) for window in windows]
     spectra = pixels[0] if len(pixels) == 1 else np.concatenate(pixels)
     empty = np.isnan(spectra).all(axis=1)
     return spectra[~empty] if empty.any() else spectra
+
+
+def as_windows(spectra: Floats, windows: Sequence[Floats]) -> list[Floats]:
+    """Put new `spectra_of` the windows back in their places. Empty pixels are NaN."""
+    placed, start = [], 0
+    for window in windows:
+        present = ~np.isnan(window).all(axis=2)
+        own = spectra[start : (start := start + present.sum())]
+        if present.all():
+            placed.append(own.reshape(window.shape))
+        else:
+            placed.append(np.full(window.shape, np.nan, spectra.dtype))
+            placed[-1][present] = own
+    return placed
 
 
 def fill_spectra(spectra: Floats) -> Floats:
@@ -89,7 +100,10 @@ def fit_factors(spectra: Floats, most: int = MOST_FACTORS) -> Factors:
         # Each band is regressed on the factors, over the pixels where it was seen.
         grams = (weights.T @ moments.reshape(n_pixels, -1)).reshape(n_bands, k + 1, k + 1)
         products = values.T @ z
-        fit = np.linalg.solve(grams + 1e-9 * np.eye(k + 1), products[..., None])[..., 0]
+        # A factor of a pixel or two says nothing of the bands that those lack. Its loadings there
+        # are held by a prior, which lets a few of them explain the whole variance of a band.
+        prior = LOADINGS * factors.variance[:, None, None] * np.diag(np.arange(k + 1) < k)
+        fit = np.linalg.solve(grams + prior + 1e-9 * np.eye(k + 1), products[..., None])[..., 0]
         variance = (energy - np.einsum("bi,bi->b", fit, products)) / np.maximum(count - k - 1, 1)
         # Bands that were seen in few pixels, or repeat each other, can fit too well.
         variance = np.maximum(variance, np.median(variance) * np.clip(k / count, 1e-3, 1) + 1e-10)
@@ -119,10 +133,9 @@ def _above_noise(factors: Factors, edge: float, share: float) -> Factors:
 
 def _principal_factors(spectra: Floats, k: int) -> Factors:
     mean = spectra.mean(axis=0)
-    covariance = spectra.T @ spectra / len(spectra) - np.outer(mean, mean)
-    energies, directions = np.linalg.eigh(covariance)
-    loadings = directions[:, -k:] * np.sqrt(np.maximum(energies[-k:], 0))
-    left = np.diag(covariance) - (loadings**2).sum(axis=1)
+    energies, directions = principal_directions(spectra - mean)
+    loadings = directions[:, :k] * np.sqrt(np.maximum(energies[:k], 0))
+    left = spectra.var(axis=0) - (loadings**2).sum(axis=1)
     return Factors(mean, loadings, np.maximum(left, max(np.median(left), 1e-6)))
 
 

@@ -53,18 +53,21 @@ def fit_model(
         )
         progress(0.4, "Finding the spectral subspace")
         whites = [noise.whiten(window) for window in windows]
-        subspace = find_subspace(whites, filled)
+        subspace = find_subspace(whites, filled, noise.sharing)
+        shared = noise.sharing.in_patches
         whites, holes = list(map(at_least_a_patch, whites)), list(map(at_least_a_patch, holes))
-        evidence = [Evidence(*each, subspace) for each in zip(whites, holes, strict=True)]
+        evidence = [Evidence(*each, subspace, shared) for each in zip(whites, holes, strict=True)]
         progress(0.6, "Learning atoms")
         dictionaries = learn_atoms([each.first_guess() for each in evidence], holes, random)
         spectra = spectra_of(whites)
         for n in range(REFITS):
             progress(0.8 + 0.2 * n / REFITS, "Refitting the subspace")
             if n:
-                evidence = [Evidence(*each, subspace) for each in zip(whites, holes, strict=True)]
+                evidence = [
+                    Evidence(*each, subspace, shared) for each in zip(whites, holes, strict=True)
+                ]
             images, echo = _denoised_pixels(evidence, dictionaries, random)
-            basis = refit_basis(spectra, images, subspace.basis, echo, noise.unit)
+            basis = refit_basis(spectra, images, subspace.basis, echo, noise)
             subspace = subspace._replace(basis=basis)
     return Model(bands, copies, noise, subspace, dictionaries)
 
@@ -74,7 +77,8 @@ def _samples(
 ) -> tuple[Indices, dict[int, int], list[Floats], list[Mask]]:
     """The bands to model, and their copies; windows of them, NaN where unknown; and their holes."""
     places = sample_windows(layout)
-    windows, holes = [cube[place] for place in places], [layout.holes[place] for place in places]
+    windows = [layout.flags.blank(cube[place]) for place in places]
+    holes = [layout.holes[place] for place in places]
     for window, hole in zip(windows, holes, strict=True):
         window[hole] = np.nan
     originals = find_copies(spectra_of(windows), layout.varying)

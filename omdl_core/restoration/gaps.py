@@ -79,7 +79,8 @@ class Evidence:
     Attributes
     ----------
     variance
-        The noise's variance in `corrected` images, at each pixel.
+        The noise's variance in `corrected` images, at each pixel. It is ``shared`` times as large
+        where pixels share their noise.
     present
         The pixels that hold any value.
     share_empty
@@ -88,7 +89,7 @@ class Evidence:
         The share of the evidence that the other pixels lack, where they lack the most.
     """
 
-    def __init__(self, white: Floats, holes: Mask, subspace: Subspace) -> None:
+    def __init__(self, white: Floats, holes: Mask, subspace: Subspace, shared: float) -> None:
         basis, powers, rest = subspace
         seen = ~np.isnan(white)
         empty = np.asarray(~seen.any(axis=2))
@@ -102,7 +103,7 @@ class Evidence:
         shares[self._partial] = np.trace(self._grams, axis1=1, axis2=2) / k
         present = ndimage.uniform_filter(1.0 * ~empty, HOLE)
         local = (ndimage.uniform_filter(shares * ~empty, HOLE) + 1e-3) / (present + 1e-3)
-        self.variance = (1 / local).astype(np.float32)
+        self.variance = (shared / local).astype(np.float32)
         self.share_missing = 1 - local.min()
         # What lies outside the subspace disturbs a fit to part of a spectrum, as noise does.
         damping = rest * local[self._partial, None, None]

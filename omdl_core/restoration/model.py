@@ -52,7 +52,7 @@ class Model:
         """Denoise ``(rows, columns, bands)`` and fill its gaps. The ``holes`` come out as junk."""
         height, width, _ = window.shape
         white, holes = at_least_a_patch(self.noise.whiten(window)), at_least_a_patch(holes)
-        evidence = Evidence(white, holes, self.subspace)
+        evidence = Evidence(white, holes, self.subspace, self.noise.sharing.in_patches)
         images = evidence.first_guess()
         sparse = evidence.share_empty > FEW_EMPTY or evidence.share_missing > MUCH_MISSING
         for level in FILLING_LEVELS if sparse else ():
@@ -68,19 +68,13 @@ class Model:
         estimate, seen = images[:height, :width] @ self.subspace.basis.T, ~np.isnan(window)
         residual = np.zeros(window.shape, np.float32)
         np.subtract(white[:height, :width], estimate, out=residual, where=seen)
-        estimate += leftover_signal(residual, seen)
+        estimate += leftover_signal(residual, seen, self.noise.sharing)
         restored = self.noise.unwhiten(estimate)
-        if not seen.all():
-            np.clip(restored, *self._plausible_range(window), out=restored)
+        if self.noise.photons is not None:
+            self.noise.photons.keep_totals(restored, window)
         if (exact := self.noise.level == 0).any():
             np.copyto(restored, window, where=exact & seen)
         return restored
-
-    def _plausible_range(self, window: Floats) -> tuple[float, float]:
-        """In a tiny scene, some bands can seem free of noise, and drive a fill far off."""
-        means = self.noise.unwhiten(np.zeros(window.shape[2]))
-        low, high = min(np.nanmin(window), means.min()), max(np.nanmax(window), means.max())
-        return low - (high - low) / 2, high + (high - low) / 2
 
 
 def shrunk_images(

@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from omdl_core.restoration.factors import fill_spectra, fit_factors, noise_edge, spectra_of
+from omdl_core.restoration.factors import as_windows, fit_factors, spectra_of
+from omdl_core.restoration.regression import Regression, regress
+from omdl_core.restoration.sharing import INDEPENDENT, Sharing, differences, find_sharing
 from omdl_core.restoration.whitening import Noise, PhotonNoise
 from omdl_core.tensor import Floats, Mask
 from omdl_core.validation import as_floats
@@ -21,10 +23,9 @@ LEAST_SLOPE = 0.15
 MOST_MISSING = 0.25
 # With fewer bands, a pixel's other bands say too little about one of them.
 FEWEST_BANDS = 12
-PIXELS_PER_REGRESSOR = 4
-# A pixel with more sway than this is a rare material, whose errors are not noise.
-MOST_LEVERAGE = 0.75
 FEWEST_DIFFERENCES = 12
+# A band of few values repeats one within this many pixels.
+ENOUGH_STEPS = 64
 
 
 def as_noise(noise: ArrayLike | None, n_bands: int) -> Floats | None:
@@ -44,21 +45,23 @@ def estimate_noise(windows: Sequence[Floats], stated: Floats | None) -> tuple[No
 
     With it come their whitened `spectra_of`, with each gap filled from the pixel's other bands.
     """
+    fit = predict_bands(windows)
+    sigma = _band_noise(fit, windows)
+    level = np.minimum(sigma, fit.spread)
+    sharing, photons = fit.sharing, None
     if stated is not None:
-        filled = fill_spectra(spectra_of(windows))
-        sigma = np.maximum(stated, LEAST_NOISE * filled.std(axis=0))
-        noise = Noise(filled.mean(axis=0), sigma, stated)
-        return noise, noise.whiten(filled)
-    fit = predict_bands(spectra_of(windows))
-    sigma = level = _band_noise(fit, windows)
-    if (photons := _photon_noise(fit, sigma)) is not None:
+        # A noise far below the one that was found is some other noise, and need not be shared.
+        if np.median(stated / sigma) < 0.5:
+            sharing = INDEPENDENT
+        sigma, level = np.maximum(stated, LEAST_NOISE * fit.spread), stated
+    elif (photons := _photon_noise(fit, sigma)) is not None:
         typical = np.sqrt(photons.variance(fit.mean + fit.signal).mean(axis=0))
         windows = [photons.stabilise(window) for window in windows]
-        fit = predict_bands(spectra_of(windows))
+        fit = predict_bands(windows, sharing)
         sigma = _band_noise(fit, windows)
-        level = sigma * typical
-    noise = Noise(fit.mean, sigma, level, photons)
-    return noise, fit.centred / sigma
+        level = np.minimum(sigma, fit.spread) * typical
+    sigma = sigma * np.sqrt(sharing.over_bands)
+    return Noise(fit.mean, sigma, level, photons, sharing), fit.centred / sigma
 
 
 class Prediction(NamedTuple):
@@ -70,15 +73,17 @@ class Prediction(NamedTuple):
 
     mean: Floats
     centred: Floats
-    covariance: Floats
+    spread: Floats
     signal: Floats
     errors: Floats
     seen: Mask
-    by_regression: bool
+    sharing: Sharing
+    regression: Regression | None
 
 
-def predict_bands(spectra: Floats) -> Prediction:
+def predict_bands(windows: Sequence[Floats], sharing: Sharing | None = None) -> Prediction:
     """By regression on the other bands or, with many gaps, by factor analysis."""
+    spectra = spectra_of(windows)
     seen = ~np.isnan(spectra)
     if not seen.all():
         factors = fit_factors(spectra)
@@ -90,59 +95,66 @@ def predict_bands(spectra: Floats) -> Prediction:
         # A guess is made of the other bands' noise, which a regression could cancel through it.
         draws = np.random.default_rng(0).standard_normal(seen.shape)
         noisy = centred + np.where(seen, 0, draws * np.sqrt(factors.variance + uncertainty))
-    covariance = noisy.T @ noisy / len(noisy)
-    if by_regression := seen.mean() >= 1 - MOST_MISSING:
-        errors, inflation = _regress(noisy, covariance)
-        signal = noisy - errors
+    if sharing is None:
+        sharing = find_sharing(as_windows(noisy, windows), [~np.isnan(each) for each in windows])
+    regression = None
+    if seen.mean() >= 1 - MOST_MISSING:
+        regression = regress(noisy, sharing.stride, sharing.area)
+        signal, errors = noisy - regression.errors, regression.errors
         errors *= errors
-        errors *= inflation
+        errors *= regression.inflation
     else:
         signal, errors = predicted - mean, (spectra - predicted) ** 2 + uncertainty
     errors *= seen
-    return Prediction(mean, centred, covariance, signal, errors, seen, by_regression)
+    spread = np.sqrt(np.einsum("pb,pb->b", noisy, noisy) / len(noisy))
+    return Prediction(mean, centred, spread, signal, errors, seen, sharing, regression)
 
 
 def _band_noise(fit: Prediction, windows: Sequence[Floats]) -> Floats:
     """The smaller of two estimates. Few bands inflate one, and fine texture the other."""
-    details = _details(windows)
-    least, spatial = LEAST_NOISE * np.sqrt(np.diag(fit.covariance)), _spatial_noise(details)
+    details = _details(windows, fit.sharing.reach)
+    least, spatial = LEAST_NOISE * fit.spread, _spatial_noise(details)
     spectral = np.sqrt(fit.errors.sum(axis=0) / fit.seen.sum(axis=0))
     exact = spectral < 10 * least
     if exact.mean() < 0.5:
         # A few bands that the others predict exactly were interpolated, noise and all.
         spectral[exact] = np.median(spectral[~exact] / least[~exact]) * least[exact]
     sigma = np.maximum(np.fmin(spectral, spatial), least)
-    if fit.by_regression:
-        own = spectral * _own_share(fit.covariance, len(fit.seen), sigma)
+    if fit.regression is not None:
+        own = spectral * fit.regression.own_share(sigma)
         sigma = np.maximum(np.fmin(own, spatial), least)
     whole = details[~np.isnan(details).any(axis=1)]
     if 1 < len(sigma) < FEWEST_BANDS and len(whole) >= FEWEST_DIFFERENCES * len(sigma):
         # Both may be inflated. But bands share their texture, so regress the differences too.
-        covariance = whole.T @ whole / len(whole) + np.diag(least**2)
-        errors, _ = _regress(whole, covariance)
-        own = _spatial_noise(errors) * _own_share(covariance, len(whole), sigma)
+        among = regress(whole)
+        own = _spatial_noise(among.errors) * among.own_share(sigma)
         sigma = np.maximum(np.fmin(own, sigma), least)
+    return np.maximum(sigma, _rounding(spectra_of(windows)))
+
+
+def _rounding(spectra: Floats) -> Floats:
+    """The noise of rounding to a band's least step, where it flickers between a few values.
+
+    A band with a photon or two can seem free of noise: its differences are nearly all 0, and
+    another such band may predict it exactly. Those photons would then be signal of 10⁵ σ.
+    """
+    sigma = np.zeros(spectra.shape[1])
+    steps = np.abs(np.diff(spectra[:ENOUGH_STEPS], axis=0))
+    for band in np.flatnonzero(~(steps > 0).any(axis=0) | (steps == 0).any(axis=0)):
+        values = spectra[~np.isnan(spectra[:, band]), band]
+        changes = np.abs(np.diff(values))
+        # The flat areas of a scene with no noise change only at their edges.
+        if changes.any() and (changes**2).mean() > values.var() / 2:
+            step = changes[changes > 0].min()
+            # Below a photon a pixel, Anscombe's 3/8 keeps a chance pair from standing out.
+            sigma[band] = step * np.sqrt(3 / 8 if values.mean() - values.min() < step else 1 / 12)
     return sigma
 
 
-def _own_share(covariance: Floats, count: int, sigma: Floats) -> Floats:
-    """A regression's error also holds the other bands' noise: it is ``σ / √(1 − leverage)``."""
-    variances, directions = np.linalg.eigh(covariance / np.outer(sigma, sigma))
-    above = variances > noise_edge(count, len(sigma))
-    return np.sqrt(1 - np.minimum(directions[:, above] ** 2 @ (1 - 1 / variances[above]), 0.5))
-
-
-def _details(windows: Sequence[Floats]) -> Floats:
-    """Diagonal differences between neighbours, ``(count, bands)``, which keep the noise's σ."""
-    details = []
-    for window in windows:
-        # In a large window, blocks that do not overlap are enough.
-        step = 2 if window.size >= 2**16 and min(window.shape[:2]) >= 32 else 1
-        for axis in (0, 1):
-            if len(lines := np.moveaxis(window, axis, 0)) > 1:
-                window = np.moveaxis(lines[1::step] - lines[:-1:step], 0, axis) / np.sqrt(2)
-        details.append(window.reshape(-1, window.shape[2]))
-    return np.concatenate(details)
+def _details(windows: Sequence[Floats], distance: int) -> Floats:
+    # In a large window, blocks that do not overlap are enough.
+    large = distance == 1 and windows[0].size >= 2**16 and min(windows[0].shape[:2]) >= 32
+    return np.concatenate([differences(window, distance, 1 + large) for window in windows])
 
 
 def _spatial_noise(details: Floats) -> Floats:
@@ -164,26 +176,6 @@ def median(values: Floats, axis: int, *, keepdims: bool = False) -> Floats:
     count = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
     low, high = (np.take_along_axis(ordered, n // 2, -1)[..., 0] for n in (count - 1, count))
     return np.expand_dims((low + high) / 2, axis) if keepdims else (low + high) / 2
-
-
-def _regress(centred: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """What least squares on the other bands leaves of each.
-
-    With it comes the factor by which overfitting shrinks each pixel's squared errors.
-    """
-    n_pixels, n_bands = centred.shape
-    spread = np.sqrt(np.diag(covariance))
-    correlation = covariance / np.outer(spread, spread) + 1e-12 * np.eye(n_bands)
-    # With few pixels, a band is regressed only on those near it.
-    n_groups = -(-n_bands // max(n_pixels // PIXELS_PER_REGRESSOR, 1))
-    groups = np.arange(n_bands) * n_groups // n_bands
-    precision = np.linalg.inv(correlation * np.equal.outer(groups, groups))
-    weights = precision / np.diag(precision) * spread / spread[:, None]
-    errors = centred @ weights
-    # A pixel's leverage is its sway over the fit. It hides most noise where that is strongest.
-    leverage = (errors * centred) @ (np.diag(precision) / spread**2) / (n_pixels * n_groups)
-    left_out = 1 / (1 - np.minimum(leverage, MOST_LEVERAGE)) ** 2
-    return errors, left_out[:, None] * (1 - n_bands / (n_pixels * n_groups))
 
 
 def _photon_noise(fit: Prediction, sigma: Floats) -> PhotonNoise | None:

@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import dct, idct
 
-from omdl_core.restoration.factors import noise_edge, observed_grams
+from omdl_core.restoration.factors import as_windows, observed_grams
 from omdl_core.restoration.patches import Singles, cosines, starts
+from omdl_core.restoration.principal import noise_edge, principal_directions
+from omdl_core.restoration.sharing import Sharing
+from omdl_core.restoration.whitening import Noise
 from omdl_core.tensor import Floats
 
 MOST_IMAGES = 16
@@ -33,13 +37,7 @@ class Subspace(NamedTuple):
     rest: float
 
 
-def principal_directions(spectra: Floats) -> tuple[Floats, Floats]:
-    """The variances of ``(pixels, bands)`` about 0, largest first, and directions in columns."""
-    variances, directions = np.linalg.eigh((spectra.T @ spectra).astype(float) / len(spectra))
-    return variances[::-1], directions[:, ::-1]
-
-
-def find_subspace(whites: Sequence[Floats], filled: Floats) -> Subspace:
+def find_subspace(whites: Sequence[Floats], filled: Floats, sharing: Sharing) -> Subspace:
     """The principal directions that stand out of the noise, and weaker ones that are smooth.
 
     ``filled`` is `spectra_of` the windows, with a guess at each gap.
@@ -49,19 +47,21 @@ def find_subspace(whites: Sequence[Floats], filled: Floats) -> Subspace:
     # A guess lacks the noise of the value that it stands for.
     variances, directions = principal_directions(filled)
     variances = variances + 1 - share
-    k = np.clip((variances > noise_edge(n_pixels * share, n_bands)).sum(), 1, MOST_IMAGES)
+    edge = noise_edge(sharing.worth(n_pixels * share), n_bands)
+    k = np.clip((variances > edge).sum(), 1, MOST_IMAGES)
     basis = directions[:, :k]
-    residuals = [white.astype(np.float32) for white in whites]
     explained = (filled @ basis).astype(np.float32) @ basis.T.astype(np.float32)
-    for residual in residuals:
-        present = ~np.isnan(residual).all(axis=2)
-        residual[present] -= explained[: present.sum()]
-        explained = explained[present.sum() :]
+    residuals = as_windows(explained, whites)
+    for residual, white in zip(residuals, whites, strict=True):
+        np.subtract(white, residual, out=residual)
     for block in BLOCKS:
-        weak = _smooth_directions(np.concatenate([_block_sums(r, block) for r in residuals]), basis)
+        sums = np.concatenate([_block_sums(residual, block) for residual in residuals])
+        weak = _smooth_directions(sums / sharing.over_pixels**0.5, basis)
         basis = _orthonormal(np.hstack([basis, weak])[:, : min(MOST_IMAGES, n_bands)])
-    powers = np.maximum(variances @ (directions.T @ basis) ** 2 - 1, 0.05)
-    return Subspace(basis, powers, max(variances[k:].sum() / max(n_bands - k, 1), 1))
+    powers = np.maximum(((filled @ basis) ** 2).mean(axis=0) - share, 0.05)
+    others = np.einsum("pb,pb->", filled, filled) / n_pixels - variances[:k].sum()
+    rest = (others + n_bands * (1 - share)) / (n_bands - k) if k < n_bands else 1
+    return Subspace(basis, powers, max(rest, 1))
 
 
 def _block_sums(residual: Singles, block: int) -> np.ndarray:
@@ -79,33 +79,35 @@ def _block_sums(residual: Singles, block: int) -> np.ndarray:
 
 def _smooth_directions(sums: Singles, basis: Floats) -> Floats:
     """Signal that hides in the noise of single pixels stands out where both are averaged."""
-    n_bands = len(basis)
-    smooth = cosines(n_bands)[: max(int(SMOOTH_SHARE * n_bands), FEWEST_COSINES)].T
     if not len(sums):
         return basis[:, :0]
-    smooth = smooth - basis @ (basis.T @ smooth)
-    variances, directions = principal_directions(sums @ smooth)
-    return smooth @ directions[:, variances > noise_edge(len(sums), smooth.shape[1])]
+    n_bands = len(basis)
+    n_smooth = min(max(int(SMOOTH_SHARE * n_bands), FEWEST_COSINES), n_bands)
+    smooth = dct(sums - sums @ basis @ basis.T, norm="ortho")[:, :n_smooth]
+    variances, directions = principal_directions(smooth)
+    above = variances > noise_edge(len(sums), n_smooth)
+    weak = idct(directions[:, above], n=n_bands, norm="ortho", axis=0)
+    return weak - basis @ (basis.T @ weak)
 
 
 def refit_basis(
-    spectra: Floats, images: Floats, basis: Floats, echo: Floats, scale: Floats
+    spectra: Floats, images: Floats, basis: Floats, echo: Floats, noise: Noise
 ) -> Floats:
     """Regress each band on the denoised ``(pixels, k)`` images, and smooth over the bands.
 
     The images keep an ``echo`` of the noise along the old basis, which would pull the new one back
-    to it: this is the Onsager term of message passing. ``scale`` undoes the whitening, since
+    to it: this is the Onsager term of message passing. The whitening is undone meanwhile, since
     spectra are smooth in the cube's own units.
     """
-    k = basis.shape[1]
+    k, scale, shared = basis.shape[1], noise.unit, noise.sharing.over_pixels
     seen = ~np.isnan(spectra)
     gram = images.T @ images + np.eye(k)
     grams = gram if seen.all() else observed_grams(seen.T, images) + np.eye(k)
     observed = spectra if seen.all() else np.where(seen, spectra, 0)
-    products = observed.T @ images + basis - ECHO_SHARE * basis @ echo
+    products = observed.T @ images + basis - ECHO_SHARE * shared * basis @ echo
     # In these coordinates each entry has noise of σ 1, where no value is missing.
     loadings = np.linalg.solve(grams, products[..., None])[..., 0] @ np.linalg.cholesky(gram)
-    errors = scale / np.sqrt(seen.mean(axis=0))
+    errors = scale * np.sqrt(shared / seen.mean(axis=0))
     return _orthonormal(smooth_spectra(loadings * scale[:, None], errors) / scale[:, None])
 
 

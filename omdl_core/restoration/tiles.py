@@ -63,9 +63,10 @@ class TileRestorer:
     def __init__(self, model: Model | None, layout: Layout, outliers: bool) -> None:
         self._model, self._outliers = model, outliers
         self._varying, self._constants = layout.varying, layout.constants
+        self._flags = layout.flags
 
     def __call__(self, cube: Cube, tile: Tile, progress: Progress = unwatched) -> Restored:
-        values = cube[tile.rows, tile.columns]
+        values = self._flags.blank(cube[tile.rows, tile.columns])
         gaps, untouched = np.isnan(values), values[tile.holes]
         replaced = striped = np.zeros((*tile.holes.shape, 0), bool)
         if self._model is not None:
