@@ -1,9 +1,11 @@
 """Seeded damage of known kinds, to test a restoration against the clean scene."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from omdl_core.tensor import Floats
 from omdl_core.validation import Seed, as_generator
@@ -18,6 +20,51 @@ CASES: dict[str, dict[str, Any]] = {
     "values": {"noise": 0.02, "missing_values": 0.9},
     "pixels": {"noise": 0.02, "missing_pixels": 0.5},
     "mixed": {"noise": 0.05, "stripes": 0.1, "spikes": 0.02, "dead_lines": 0.02},
+}
+
+
+def _zoomed(cube: Floats, factor: float, order: int, *axes: int) -> Floats:
+    for axis in axes:
+        matrix = ndimage.zoom(np.eye(cube.shape[axis]), (1, factor), order=order, mode="nearest")
+        cube = np.moveaxis(np.moveaxis(cube, axis, -1) @ matrix, -1, axis)
+    return np.ascontiguousarray(cube)
+
+
+# What is done to a noisy cube before it is delivered. Each makes neighbours share their noise.
+RESAMPLINGS: dict[str, Callable[[Floats], Floats]] = {
+    "nearest × 2": lambda cube: cube.repeat(2, 0).repeat(2, 1),
+    "bilinear × 2": lambda cube: _zoomed(cube, 2, 1, 0, 1),
+    "cubic × 1.5": lambda cube: _zoomed(cube, 1.5, 3, 0, 1),
+    "turned 20°": lambda cube: ndimage.rotate(cube, 20, order=1, reshape=False, mode="reflect"),
+    "bands × 1.5": lambda cube: _zoomed(cube, 1.5, 1, 2),
+    "zero-filled": lambda cube: 2 * np.fft.irfft(np.fft.rfft(cube), 2 * cube.shape[2]),
+    "bands smoothed": lambda cube: ndimage.gaussian_filter1d(cube, 1, axis=2),
+}
+
+
+def _partial(cube: Floats, random: np.random.Generator) -> Floats:
+    (height, width, n_bands), stripes = cube.shape, np.zeros(cube.shape)
+    length, depth = 3 * height // 8, max(n_bands // 10, 1)
+    for column in random.choice(width, width // 8, replace=False):
+        row, band = random.integers(height - length), random.integers(n_bands - depth + 1)
+        stripes[row : row + length, column, band : band + depth] = random.choice([-0.1, 0.1])
+    return stripes
+
+
+def _slanted(cube: Floats, random: np.random.Generator, degrees: float) -> Floats:
+    rows, columns = np.indices(cube.shape[:2])
+    across = columns * np.cos(np.radians(degrees)) + rows * np.sin(np.radians(degrees))
+    lines = (across - across.min()).astype(int)
+    sizes = (lines.max() + 1, cube.shape[2])
+    return (random.choice([-0.05, 0.05], sizes) * (random.random(sizes) < 0.1))[lines]
+
+
+# Stripes as real sensors make them, to add to a cube whose largest value is 1.
+STRIPINGS: dict[str, Callable[[Floats, np.random.Generator], Floats]] = {
+    "gains": lambda cube, random: cube * random.normal(0, 0.03, cube.shape[1:]),
+    "partial": _partial,
+    "rows": lambda cube, random: _slanted(cube.swapaxes(0, 1), random, 0).swapaxes(0, 1),
+    "slanted": lambda cube, random: _slanted(cube, random, 12),
 }
 
 

@@ -67,7 +67,7 @@ def fit_model(
                     Evidence(*each, subspace, shared) for each in zip(whites, holes, strict=True)
                 ]
             images, echo = _denoised_pixels(evidence, dictionaries, random)
-            basis = refit_basis(spectra, images, subspace.basis, echo, noise)
+            basis = refit_basis(spectra, images, subspace, echo, noise)
             subspace = subspace._replace(basis=basis)
     return Model(bands, copies, noise, subspace, dictionaries)
 

@@ -70,8 +70,7 @@ class Model:
         np.subtract(white[:height, :width], estimate, out=residual, where=seen)
         estimate += leftover_signal(residual, seen, self.noise.sharing)
         restored = self.noise.unwhiten(estimate)
-        if self.noise.photons is not None:
-            self.noise.photons.keep_totals(restored, window)
+        self.noise.keep_totals(restored, window, seen)
         if (exact := self.noise.level == 0).any():
             np.copyto(restored, window, where=exact & seen)
         return restored

@@ -8,13 +8,12 @@ from numpy.typing import ArrayLike
 
 from omdl_core.restoration.factors import as_windows, fit_factors, spectra_of
 from omdl_core.restoration.regression import Regression, regress
+from omdl_core.restoration.robust import MEDIAN_SIZE, median
 from omdl_core.restoration.sharing import INDEPENDENT, Sharing, differences, find_sharing
 from omdl_core.restoration.whitening import Noise, PhotonNoise
 from omdl_core.tensor import Floats, Mask
 from omdl_core.validation import as_floats
 
-# The median of |x| for standard normal x.
-MEDIAN_SIZE = 0.6745
 # No band's noise is taken as less than this share of its spread, which keeps float32 safe.
 LEAST_NOISE = 1e-5
 # Photon noise is modelled once the variance changes by this share over a band's usual range.
@@ -167,15 +166,6 @@ def _spatial_noise(details: Floats) -> Floats:
     typical[flat] = np.sqrt(np.nanmean(sizes[:, flat] ** 2, axis=0))
     # Two standard errors more, so that chance alone seldom makes this the smaller estimate.
     return np.where(count >= FEWEST_DIFFERENCES, typical * (1 + 2.4 / np.sqrt(count + 1)), np.nan)
-
-
-def median(values: Floats, axis: int, *, keepdims: bool = False) -> Floats:
-    """As ``np.nanmedian``, but quicker, and silent where all is NaN."""
-    ordered = np.moveaxis(values, axis, -1).copy()
-    ordered.sort()
-    count = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
-    low, high = (np.take_along_axis(ordered, n // 2, -1)[..., 0] for n in (count - 1, count))
-    return np.expand_dims((low + high) / 2, axis) if keepdims else (low + high) / 2
 
 
 def _photon_noise(fit: Prediction, sigma: Floats) -> PhotonNoise | None:

@@ -1,21 +1,35 @@
 """Stripes, spikes and dead lines: found against a guess that a few wild values cannot sway."""
 
+from collections.abc import Callable
+from itertools import product
+
 import numpy as np
+from scipy.linalg import eigh
 
 from omdl_core.restoration.factors import fit_factors, spectra_of
 from omdl_core.restoration.gaps import find_holes
-from omdl_core.restoration.noise import FEWEST_BANDS, MEDIAN_SIZE, median
+from omdl_core.restoration.levelling import fit_in_images, lone_offsets
+from omdl_core.restoration.lines import SHORTEST_LINE, Lines, faint_runs, find_slant
+from omdl_core.restoration.noise import FEWEST_BANDS
+from omdl_core.restoration.patches import Singles
+from omdl_core.restoration.principal import noise_edge, principal_directions
+from omdl_core.restoration.regression import regress
+from omdl_core.restoration.robust import MEDIAN_SIZE, median, some_pixels, spread, standing_out
+from omdl_core.restoration.sharing import FEWEST_PIXELS, differences
+from omdl_core.restoration.stripes import Split, fit_in_bands
 from omdl_core.tensor import Floats, Mask
 
 # In standard deviations of a value.
-SPIKE = 3.7
-# In standard errors of a line's median: against the other bands, and against the next lines.
-STRIPE, LONE_STRIPE = 3.5, 4.5
-SHORTEST_LINE = 8
-ROUNDS = 2
-FACTORS = 10
-# Factors and spreads are measured on about this many pixels.
-ENOUGH_PIXELS = 2500
+SPIKE = 4.0
+# A spike is no spike if most of the bands within this many of it are off too.
+STRETCH = 8
+# The rounds end early once the stripes move by less than this many σ.
+ROUNDS, SETTLED = 4, 0.05
+FIRST_FACTORS, MOST_SPECTRA = 8, 20
+# A spectrum is a stripe's if its image is this much like lines one pixel wide. For a line of
+# width w, the measure is 1 at w = 1, and 2 / 3w from there on.
+# Resampling onto a map widens slanted stripes.
+THIN, THIN_AT_A_SLANT = 0.38, 0.12
 
 
 def repair(window: Floats) -> tuple[Floats, Mask]:
@@ -46,56 +60,168 @@ def _dead(window: Floats) -> Mask:
 
 
 def _by_spectra(window: Floats) -> tuple[Floats, Mask]:
-    """Judge each value by the next bands at first, and then by a factor model of its pixel."""
-    sample = _some_pixels(window)
+    """Judge each value by the next bands at first, and then by the scene's principal spectra."""
+    families = [Lines.straight(window.shape, turned) for turned in (False, True)]
+    spikes, stripes = _first_suspects(window), np.zeros(window.shape, np.float32)
+    guess, sigma = _first_guess(window, spikes)
+    found: dict[tuple[Callable[..., object], Lines], Singles] = {}
+    for n in range(ROUNDS):
+        split, sigma = _split(window - stripes, spikes, guess, sigma)
+        if (
+            n < 2
+            and len(families) == 2
+            and (slant := find_slant(split.residual) or _flat_slant(split))
+        ):
+            families.append(slant)
+        for lines in families:
+            split = _without_thin(split, lines, THIN_AT_A_SLANT if lines.slope else THIN)
+        if not n:
+            families, spikes = _strongest_first(split.residual, families)
+        trusted = (~spikes & ~np.isnan(window)).astype(np.float32)
+        for fit, lines in product((fit_in_bands, fit_in_images), families):
+            known = found.pop((fit, lines), np.zeros_like(trusted)) / sigma
+            if (new := fit(split, lines, known, trusted)) is not None:
+                found[fit, lines], known = new * sigma, known - new
+            if known.any():
+                split = split.plus(known)
+        before = stripes, spikes
+        stripes, spikes = sum(found.values(), np.zeros_like(stripes)), _spikes(split.residual)
+        moved = np.sqrt((((stripes - before[0]) / sigma) ** 2).mean())
+        if moved < SETTLED and (spikes != before[1]).mean() < SETTLED**2:
+            break
+        guess = split.mean + np.nan_to_num(split.images) @ split.basis.T * sigma
+    residual = np.where(spikes, np.nan, _standard(split.residual))
+    runs = [each.view(faint_runs(each.view(residual))) for each in families if not each.slope]
+    return stripes, spikes | runs[0] | runs[1]
+
+
+def _first_suspects(window: Floats) -> Mask:
+    """Values that the bands on either side belie."""
+    sample = some_pixels(window)
     centre = median(sample, 0)
-    scale = _spread(sample - centre)
-    standard = (window - centre) / scale
-    residual = (standard - np.add(*_middle_of_others(standard, 2)) / 2) * scale
-    # A material's own spectral detail is shared with the pixels around it.
-    for axis in (0, 1):
-        if window.shape[axis] >= SHORTEST_LINE:
-            lines = median(residual, 1 - axis, keepdims=True)
-            residual -= np.nan_to_num(np.add(*_middle_of_others(lines, axis)) / 2)
-    stripes, spikes = _judge(residual)
-    for _ in range(ROUNDS):
-        known = np.where(spikes, np.nan, window - stripes)
-        if np.isnan(sample := _some_pixels(known)).all(axis=0).any():
-            sample = spectra_of([np.where(np.isnan(known).all(axis=(0, 1)), window, known)])
-        factors = fit_factors(sample, FACTORS)
-        scores = factors.posterior(known.reshape(-1, known.shape[2]))[0]
-        scores = scores.reshape(*window.shape[:2], -1)
-        stripes, spikes = _judge(window - factors.mean - scores @ factors.loadings.T)
-    # A stripe that runs through all the bands looks like a material, except to its neighbours.
-    scores[np.isnan(known).all(axis=2)] = np.nan
-    sigma = np.sqrt(factors.variance)[:, None]
-    axes, sizes, turn = np.linalg.svd(factors.loadings / sigma, full_matrices=False)
-    shared = _lone_stripes(scores @ turn.T * sizes, together=True)
-    return stripes + shared @ (axes * sigma).T, spikes
+    residual = standing_out(((window - centre) / spread(sample - centre)).astype(np.float32), 2)
+    return _spikes(residual)
 
 
-def _judge(residual: Floats) -> tuple[Floats, Mask]:
-    """The stripes and spikes in what the other bands leave unexplained."""
-    stripes = np.zeros(residual.shape)
-    for axis in (0, 1):
-        offsets = median(residual, axis, keepdims=True)
-        spread = _spread(_some_pixels(residual - offsets))
-        found = np.where(_stand_out(offsets, spread, residual, axis, STRIPE), offsets, 0)
-        residual, stripes = residual - found, stripes + found
-    residual /= spread
-    # A pixel that fits badly in most bands is a rare material.
-    residual /= np.fmax(median(np.abs(residual), 2, keepdims=True) / MEDIAN_SIZE / 1.2, 1)
-    return stripes, _lone_spikes(residual)
+def _first_guess(window: Floats, suspects: Mask) -> tuple[Floats, Floats]:
+    """Each value, by a factor model of those that are not suspect; and each band's σ."""
+    known = np.where(suspects, np.nan, window)
+    if np.isnan(sample := some_pixels(known)).all(axis=0).any():
+        sample = spectra_of([np.where(np.isnan(known).all(axis=(0, 1)), window, known)])
+    factors = fit_factors(sample, FIRST_FACTORS)
+    scores = factors.posterior(known.reshape(-1, known.shape[2]))[0]
+    guess = factors.mean + scores @ factors.loadings.T
+    return guess.reshape(window.shape), np.sqrt(factors.variance)
+
+
+def _split(window: Floats, suspects: Mask, guess: Floats, sigma: Floats) -> tuple[Split, Singles]:
+    """By the principal spectra, with the ``guess`` for what is suspect; and each band's new σ."""
+    unknown = suspects | np.isnan(window)
+    filled = np.where(unknown, guess, window)
+    filled[unknown.all(axis=2)] = np.nan
+    mean = np.nan_to_num(some_pixels(filled).mean(axis=0))
+    white = ((filled - mean) / sigma).astype(np.float32)
+    scale = _noise_apart_from_stripes(white, unknown)
+    white /= scale
+    sample, sigma = np.nan_to_num(some_pixels(white)), (sigma * scale).astype(np.float32)
+    variances, directions = principal_directions(sample)
+    k = (variances > 1.1 * noise_edge(*sample.shape)).sum()
+    basis = directions[:, : np.clip(k, 1, min(MOST_SPECTRA, len(sigma) // 2))].astype(np.float32)
+    images = white @ basis
+    residual = ((window - mean) / sigma).astype(np.float32) - np.nan_to_num(images) @ basis.T
+    return Split(mean, sigma, basis, images, residual), sigma
+
+
+def _noise_apart_from_stripes(white: Singles, unknown: Mask) -> Singles:
+    """Diagonal differences hold no stripe along a row or column. Regression takes their signal."""
+    noisy = white.copy()
+    noisy[unknown] += np.random.default_rng(0).standard_normal(unknown.sum(), np.float32)
+    details = some_pixels(differences(noisy, 1, 1)).astype(float)
+    if len(details) < FEWEST_PIXELS:
+        return np.ones(white.shape[2], np.float32)
+    fit = regress(details)
+    sigma = spread(fit.errors * np.sqrt(fit.inflation))
+    return np.clip(sigma * fit.own_share(sigma), 1e-2, 1e2).astype(np.float32)
+
+
+def _flat_slant(split: Split) -> Lines | None:
+    """Stripes that are alike in all bands are one of the principal spectra, as crop rows are."""
+    if (slant := find_slant(split.images)) is None:
+        return None
+    before, after = (each.flat_part for each in (split, _without_thin(split, slant, THIN)))
+    return slant if after > 4 * before else None
+
+
+def _without_thin(split: Split, lines: Lines, limit: float) -> Split:
+    """A strong stripe gets a factor of its own. Give it back to the residual."""
+    images = lines.view(split.images)
+    if min(images.shape[:2]) < SHORTEST_LINE:
+        return split
+    down = min(range(3, 7), key=lambda n: abs(n * lines.slope - round(n * lines.slope)))
+    ridges = np.nan_to_num(images[:, 1:-1] - (images[:, 2:] + images[:, :-2]) / 2)
+    further = np.roll(ridges[down:], -round(down * lines.slope), axis=1)
+    pixels, k = spectra_of([images]).astype(float), images.shape[2]
+    thin = np.tensordot(ridges[:-down].astype(float), further, ((0, 1), (0, 1)))
+    thin = (thin + thin.T) / (3 * len(pixels) * (1 - down / len(images)))
+    variances, axes = np.linalg.eigh(pixels.T @ pixels / len(pixels))
+    signal = axes * np.maximum(variances - 1, 0.3) @ axes.T
+    shares, filters = eigh(thin, signal)
+    if (kept := max((shares < limit).sum(), 1)) == k:
+        return split
+    turn = np.linalg.qr(signal @ filters[:, :kept]).Q
+    turn = (turn @ np.linalg.eigh(turn.T @ signal @ turn).eigenvectors).astype(np.float32)
+    basis, scene = split.basis @ turn, split.images @ turn
+    dropped = np.nan_to_num(split.images - scene @ turn.T) @ split.basis.T
+    return split._replace(basis=basis, images=scene, residual=split.residual + dropped)
+
+
+def _strongest_first(residual: Singles, families: list[Lines]) -> tuple[list[Lines], Mask]:
+    """The families by the size of their stripes, and the values that no stripe explains."""
+    strengths = []
+    for lines in families:
+        offsets = lines.paint(np.nan_to_num(lines.medians(lines.view(residual))))
+        strengths.append(-float((offsets**2).mean()))
+        residual = residual - lines.view(offsets)
+    return [families[n] for n in np.argsort(strengths)], _spikes(residual)
+
+
+def _standard(residual: Singles) -> Singles:
+    """In units of each band's σ; or larger, in a pixel that fits badly in most: a rare material."""
+    residual = residual / spread(residual).astype(np.float32)
+    return residual / np.fmax(median(np.abs(residual), 2, keepdims=True) / MEDIAN_SIZE / 1.2, 1)
+
+
+def _spikes(residual: Singles) -> Mask:
+    """Large values, but for those that neighbours share both down and across: those are scenery."""
+    standard = _standard(residual)
+    spikes = np.abs(standard) > SPIKE
+    rows, columns, bands = np.nonzero(spikes)
+    padded, sizes = np.pad(standard, [(1, 1), (1, 1), (0, 0)]), standard[spikes]
+    up, down, left, right = (
+        padded[rows + i, columns + j, bands] * np.sign(sizes) > np.maximum(np.abs(sizes) / 4, 2)
+        for i, j in ((0, 1), (2, 1), (1, 0), (1, 2))
+    )
+    # A rare material may differ from the scene's spectra in only a stretch of its bands.
+    near = np.clip(bands[:, None] + np.arange(-STRETCH, STRETCH + 1), 0, standard.shape[2] - 1)
+    rare = (np.abs(standard[rows[:, None], columns[:, None], near]) > 2).sum(axis=1) > STRETCH
+    rare &= (bands >= STRETCH / 2) & (bands < standard.shape[2] - STRETCH / 2)
+    spikes[spikes] = ~(rare | ((up | down) & (left | right)))
+    return spikes
 
 
 def _by_neighbours(window: Floats) -> tuple[Floats, Mask]:
     """Judge each value by the pixels around it, more leniently where they differ."""
-    stripes = _lone_stripes(window, together=False)
+    stripes = np.zeros(window.shape)
+    slant = find_slant(window.astype(np.float32))
+    for lines in (slant, Lines.straight(window.shape, False), Lines.straight(window.shape, True)):
+        if lines is not None and lines.labels.shape[1] >= SHORTEST_LINE:
+            offsets = lone_offsets(lines, lines.view(window - stripes), together=False)
+            stripes += lines.view(lines.paint(offsets))
     level = window - stripes
     around = np.array(_neighbours(level))
     guess = median(around, 0)
     residual, roughness = level - guess, median(np.abs(around - guess), 0) / MEDIAN_SIZE
-    spikes = np.abs(residual) > SPIKE * np.fmax(roughness, _spread(_some_pixels(residual)))
+    spikes = np.abs(residual) > SPIKE * np.fmax(roughness, spread(residual))
     # A field's corner also stands out, but a neighbour shares it, and so do its other bands.
     alike = (np.abs(around - level) < np.abs(residual) / 2).sum(axis=0)
     shared = 2 * spikes.sum(axis=2, keepdims=True) > max(window.shape[2], 2)
@@ -107,80 +233,3 @@ def _neighbours(window: Floats) -> list[Floats]:
     height, width, _ = window.shape
     padded = np.pad(window, [(1, 1), (1, 1), (0, 0)], constant_values=np.nan)
     return [padded[i : i + height, j : j + width] for i, j in np.ndindex(3, 3) if (i, j) != (1, 1)]
-
-
-def _lone_spikes(residual: Floats) -> Mask:
-    """Large values, but for those whose neighbours share them: that is a feature of the scene."""
-    spikes = np.abs(residual) > SPIKE
-    around = np.column_stack([each[spikes] for each in _neighbours(residual)])
-    shared = (around / residual[spikes][:, None] > 0.5).sum(axis=1) >= 3
-    spikes[spikes] = ~shared
-    return spikes
-
-
-def _lone_stripes(images: Floats, together: bool) -> Floats:
-    """The offsets of lines that differ from those on both sides, all along their length.
-
-    ``together`` is for a scene's principal images, in units of the noise. An offset must then pass
-    the line's own texture; and a line that is far off in one image is levelled in all of them.
-    """
-    stripes = np.zeros(images.shape)
-    # The second time, stripes that lie side by side no longer hide each other.
-    for axis in (0, 1, 0, 1):
-        if images.shape[1 - axis] < SHORTEST_LINE:
-            continue
-        level = images - stripes
-        low, high = _middle_of_others(level, 1 - axis)
-        residual = level - (low + high) / 2
-        offsets = median(residual, axis, keepdims=True)
-        own = median(np.abs(residual - offsets), axis, keepdims=True) / MEDIAN_SIZE
-        spread = np.fmax(own, _spread(_some_pixels(residual - offsets)))
-        # A line along an edge is like those on one side, and so lies within their range.
-        _allow_slopes(*(np.moveaxis(each, 1 - axis, 0) for each in (level, low, high)))
-        beyond = median(level - np.clip(level, low, high), axis, keepdims=True)
-        found = _stand_out(offsets, spread, residual, axis, LONE_STRIPE)
-        found &= np.abs(beyond) > np.abs(offsets) / 3
-        if together:
-            found &= np.abs(offsets) > 1.2 * spread
-            found |= (found & (np.abs(offsets) > SPIKE)).any(axis=2, keepdims=True)
-        # The first and last line have one side, so only what no slope explains is taken off.
-        np.moveaxis(offsets, 1 - axis, 0)[[0, -1]] = np.moveaxis(beyond, 1 - axis, 0)[[0, -1]]
-        stripes += np.where(found, offsets, 0)
-    return stripes
-
-
-def _allow_slopes(lines: Floats, low: Floats, high: Floats) -> None:
-    """Widen the range of the first and last line, which may carry on a slope, as in vignetting."""
-    for end, inward in ((0, 1), (-1, -1)):
-        near, far = lines[end + inward], lines[end + 2 * inward]
-        trend = near + 2 * median(near - far, 0)
-        low[end], high[end] = np.fmin(low[end], trend), np.fmax(high[end], trend)
-
-
-def _stand_out(offsets: Floats, spread: Floats, residual: Floats, axis: int, limit: float) -> Mask:
-    length = (~np.isnan(residual)).sum(axis, keepdims=True)
-    # A median's standard error is 1.25 times a mean's.
-    return (np.abs(offsets) * np.sqrt(length) > limit * 1.25 * spread) & (length >= SHORTEST_LINE)
-
-
-def _middle_of_others(values: Floats, axis: int) -> tuple[Floats, Floats]:
-    """The middle pair of the two values on either side along an axis, mirrored at its ends."""
-    padded = np.pad(np.moveaxis(values, axis, 0), [(2, 2), (0, 0), (0, 0)], "reflect")
-    a, b, c, d = (np.moveaxis(padded[n : len(padded) - 4 + n], 0, axis) for n in (0, 1, 3, 4))
-    pair = np.fmax(np.fmin(a, b), np.fmin(c, d)), np.fmin(np.fmax(a, b), np.fmax(c, d))
-    return np.fmin(*pair), np.fmax(*pair)
-
-
-def _some_pixels(window: Floats) -> Floats:
-    """Spectra from all over the window, and from no one column more than another."""
-    spectra = spectra_of([window])
-    if len(spectra) <= ENOUGH_PIXELS:
-        return spectra if len(spectra) else window[0, :1]
-    return spectra[np.random.default_rng(0).choice(len(spectra), ENOUGH_PIXELS, replace=False)]
-
-
-def _spread(residuals: Floats) -> Floats:
-    """Each band's σ, which outliers cannot sway. Huge where no value differs from 0."""
-    sizes = np.abs(residuals)
-    spread = median(np.where(sizes > 0, sizes, np.nan), 0) / MEDIAN_SIZE
-    return np.where(spread > 0, spread, np.finfo(np.float32).max)

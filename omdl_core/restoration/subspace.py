@@ -91,7 +91,7 @@ def _smooth_directions(sums: Singles, basis: Floats) -> Floats:
 
 
 def refit_basis(
-    spectra: Floats, images: Floats, basis: Floats, echo: Floats, noise: Noise
+    spectra: Floats, images: Floats, old: Subspace, echo: Floats, noise: Noise
 ) -> Floats:
     """Regress each band on the denoised ``(pixels, k)`` images, and smooth over the bands.
 
@@ -99,12 +99,15 @@ def refit_basis(
     to it: this is the Onsager term of message passing. The whitening is undone meanwhile, since
     spectra are smooth in the cube's own units.
     """
-    k, scale, shared = basis.shape[1], noise.unit, noise.sharing.over_pixels
+    basis, scale, shared = old.basis, noise.unit, noise.sharing.over_pixels
+    # What lies outside the subspace would drive a band that was seldom seen far from its start.
+    hold = 1 + (old.rest - 1) * len(basis)
+    prior = hold * np.eye(basis.shape[1])
     seen = ~np.isnan(spectra)
-    gram = images.T @ images + np.eye(k)
-    grams = gram if seen.all() else observed_grams(seen.T, images) + np.eye(k)
+    gram = images.T @ images + prior
+    grams = gram if seen.all() else observed_grams(seen.T, images) + prior
     observed = spectra if seen.all() else np.where(seen, spectra, 0)
-    products = observed.T @ images + basis - ECHO_SHARE * shared * basis @ echo
+    products = observed.T @ images + hold * basis - ECHO_SHARE * shared * basis @ echo
     # In these coordinates each entry has noise of σ 1, where no value is missing.
     loadings = np.linalg.solve(grams, products[..., None])[..., 0] @ np.linalg.cholesky(gram)
     errors = scale * np.sqrt(shared / seen.mean(axis=0))

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from omdl_core.restoration.sharing import INDEPENDENT, Sharing
-from omdl_core.tensor import Floats
+from omdl_core.tensor import Floats, Mask
+
+# The sum of fewer values than this is mostly noise, and is kept only in part.
+FEWEST_SUMMED = 16
 
 
 @dataclass(frozen=True)
@@ -30,17 +33,6 @@ class PhotonNoise:
         bias = np.clip(stable / 2, 0, 1)
         curve = np.maximum(stable, 0) ** 2
         return self.knee + np.sqrt(self.floor) * stable + self.slope / 4 * (curve + bias)
-
-    def keep_totals(self, restored: Floats, observed: Floats) -> None:
-        """In place, give each band the sum that was observed, where it was.
-
-        `invert` is biased at a photon or two. The difference goes where the noise is largest.
-        """
-        variance, seen = self.variance(restored), ~np.isnan(observed)
-        lack = (observed - restored).sum(axis=(0, 1), where=seen)
-        # The sum of only a few values is mostly noise.
-        weight = variance.sum(axis=(0, 1), where=seen) + variance.mean(axis=(0, 1))
-        restored += variance * (lack / weight)
 
 
 @dataclass(frozen=True)
@@ -74,3 +66,17 @@ class Noise:
         stable = white * self.sigma
         stable += self.mean
         return stable if self.photons is None else self.photons.invert(stable)
+
+    def keep_totals(self, restored: Floats, observed: Floats, seen: Mask) -> None:
+        """In place, give each band the sum that it has where it was ``seen``.
+
+        At a photon or two, shrinking and `PhotonNoise.invert` are both biased. The difference goes
+        where the noise is largest.
+        """
+        lack = (observed - restored).sum(axis=(0, 1), where=seen)
+        if self.photons is None:
+            restored += lack / np.maximum(seen.sum(axis=(0, 1)), FEWEST_SUMMED)
+        else:
+            variance = self.photons.variance(restored)
+            fewest = FEWEST_SUMMED * variance.mean(axis=(0, 1))
+            restored += variance * (lack / np.maximum(variance.sum((0, 1), where=seen), fewest))

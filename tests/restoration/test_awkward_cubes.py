@@ -8,6 +8,7 @@ from scipy.ndimage import binary_dilation
 from omdl_core import Cube, psnr, restore
 from omdl_core.restoration.damage import damage
 from omdl_core.restoration.gaps import find_holes
+from omdl_core.restoration.principal import principal_directions
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -116,6 +117,60 @@ def test_scattered_pixels_lines_and_small_squares_are_not_holes():
 
 
 @pytest.mark.parametrize(
+    ("flag", "count", "named"),
+    [
+        (1e20, 1, r"1e\+20"),
+        (np.finfo(np.float32).min, 5, r"-3.4028234663852886e\+38"),
+        (np.finfo(float).max, 2, r"1.7976931348623157e\+308"),
+        (2, 160, "2"),
+        (-9999, 1, "-9999"),
+    ],
+)
+def test_flags_are_named_and_treated_as_gaps(noisy, flag, count, named):
+    flagged, gapped = noisy.copy(), noisy.copy()
+    places = np.random.default_rng(0).choice(noisy.size, count, replace=False)
+    flagged.flat[places], gapped.flat[places] = flag, np.nan
+    with pytest.warns(UserWarning, match=f"holds {named}, far from"):
+        assert_array_equal(restore(flagged), restore(gapped))
+
+
+@pytest.mark.filterwarnings("error")
+def test_saturation_a_bright_source_and_a_band_in_other_units_are_no_flags(scene, noisy):
+    star = 1000 * np.exp(-np.hypot(*np.indices((32, 32)) - 16.2))[..., None] * scene
+    other_units = np.dstack([noisy, np.round(5000 + 100 * scene[..., 0])])
+    for cube in (np.minimum(noisy, 0.7), noisy + star, other_units):
+        assert_allclose(restore(cube).max(), cube.max(), rtol=0.2)
+
+
+@pytest.mark.parametrize("shape", [(4, 12, 100), (8, 8, 60), (24, 24, 30)])
+@pytest.mark.parametrize("photons", [0.3, 1, 3])
+@pytest.mark.parametrize("gaps", [0, 0.2])
+def test_a_few_photons_keep_their_total_and_give_no_wild_value(make_scene, shape, photons, gaps):
+    light = make_scene(*shape) ** 4
+    counts = damage(photons * light, photons=photons, missing_values=gaps)
+    result, seen = restore(counts), ~np.isnan(counts)
+    assert result[seen].sum() == pytest.approx(counts[seen].sum(), rel=0.03)
+    assert np.nanmax(np.abs(result)) < 1.5 * np.nanmax(counts)
+
+
+@pytest.mark.parametrize("shape", [(8, 8, 3000), (24, 24, 700)])
+def test_many_bands(make_scene, shape):
+    scene = make_scene(*shape)
+    assert psnr(scene, restore(damage(scene, noise=0.05))) > psnr(scene, scene + 0.05) + 15
+
+
+@pytest.mark.parametrize("shape", [(600, 40), (40, 600), (500, 600)])
+def test_principal_directions_are_the_singular_vectors_whichever_side_is_smaller(shape):
+    random = np.random.default_rng(0)
+    strong = random.standard_normal((shape[0], 3)) * [3, 2, 1]
+    spectra = strong @ random.standard_normal((3, shape[1])) + random.standard_normal(shape)
+    _, sizes, rows = np.linalg.svd(spectra, full_matrices=False)
+    variances, directions = principal_directions(spectra)
+    assert_allclose(variances[:3], sizes[:3] ** 2 / shape[0], rtol=1e-6)
+    assert_allclose(np.abs(rows[:3] @ directions[:, :3]), np.eye(3), atol=1e-4)
+
+
+@pytest.mark.parametrize(
     ("cube", "arguments", "cause"),
     [
         (np.full((9, 9, 3), np.nan), {}, "every value is missing"),
@@ -123,7 +178,9 @@ def test_scattered_pixels_lines_and_small_squares_are_not_holes():
         (np.arange(12).reshape(2, 2, 3), {}, "too few pixels"),
         (np.ones((9, 9)), {}, "rows, columns, bands"),
         (np.ones((9, 9, 3), complex), {}, "complex"),
-        (np.full((9, 9, 3), -3e38), {}, "nodata"),
+        (np.full((9, 9, 3), -3e38), {}, r"holds -3e\+38: give that as nodata"),
+        (np.broadcast_to(1.0, (48, 48, 8000)), {}, "at most 7,281"),
+        (np.broadcast_to(1.0, (3, 3, 40000)), {}, "at most 32,768"),
         (np.ones((9, 9, 3)), {"noise": -1}, "cannot be -1"),
         (np.ones((9, 9, 3)), {"noise": [1, 2]}, "each of the 3 bands"),
         (np.ones((9, 9, 3)), {"noise": np.nan}, "NaN"),

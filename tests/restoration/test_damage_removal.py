@@ -91,7 +91,7 @@ def test_photon_noise_is_modelled_without_bias(scene, gaps):
     as_if_white = restore(damaged, noise=np.sqrt(dim.mean(axis=(0, 1)) / 200))
     assert psnr(dim, restored) > psnr(dim, as_if_white) + 1
     # The square root alone would cost a quarter of a photon.
-    assert abs((restored - dim).mean()) * 200 < 0.125
+    assert abs((restored - dim).mean()) * 200 < 0.1
 
 
 def test_stripes_come_out_whichever_way_they_run(scene):

@@ -100,4 +100,8 @@ def test_samples_find_an_island_of_data_and_a_band_seen_in_one_corner(make_scene
     values = np.full((400, 400, 8), np.nan)
     values[200:344, 200:344] = damage(make_scene(144, 144, 8), noise=0.05)
     values[:336, :, 2] = values[:, :336, 2] = np.nan
-    assert_allclose(Restorer().fit(values).noise_, 0.05, rtol=0.5)
+    found = Restorer().fit(values).noise_
+    assert_allclose(np.delete(found, 2), 0.05, rtol=0.15)
+    # The band's 8 × 8 values give 49 differences. Those only bound σ, at 1 + 2.4 / √50 times their
+    # median's estimate, whose standard error is 17 %.
+    assert 1 - 0.17 < found[2] / 0.05 < 1.34 * (1 + 0.17)
