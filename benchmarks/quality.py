@@ -86,7 +86,9 @@ def missing(S: int, share: float, seeds: range) -> list[str]:
         X, Y = (np.where(rng.random(each.shape) < share, np.nan, each) for each in (X, Y))
         model = OMDL(16, S, FORGETTING).fit(X)
         found.append(100 * np.mean(angles(model, stream.dictionaries()) < FOUND_WITHIN))
-        errors.append(nrmse(np.where(np.isnan(Y), held_out.clean, np.nan), model.reconstruct(Y)))
+        errors.append(
+            nrmse(np.where(np.isnan(Y), np.asarray(held_out.clean), np.nan), model.reconstruct(Y))
+        )
     shares = (f"{each:.0f} %" for each in (100 * share, min(found), np.mean(found)))
     return [str(S), *shares, f"{np.mean(errors):.3f}"]
 

@@ -68,7 +68,7 @@ class NoisyPatches(PatchStream):
 class _NoisyRaster(Raster):
     def __init__(self, clean: Cube, sigma: float, seed: int) -> None:
         self.shape, self.dtype = clean.shape, np.dtype(np.float64)
-        self._clean, self._sigmas = clean, sigma * clean.good_bands
+        self._clean, self._sigmas = clean, np.where(clean.good_bands, sigma, 0.0)
         self._key = np.random.default_rng(seed).integers(2**64, dtype=np.uint64)
         self._indices = [np.arange(size) for size in self.shape]
 

@@ -69,6 +69,10 @@ class Run:
     0.99
     """
 
+    _start: RunState
+    _arrived: RunState
+    _now: RunState
+
     def __init__(
         self,
         settings: Settings | None = None,
@@ -362,5 +366,5 @@ def _redesigned(state: RunState) -> RunState:
     waiting = state.undesigned
     samples = waiting[0] if len(waiting) == 1 else np.concatenate(waiting)
     with on_one_thread():
-        memory = remember(state.basis and state.basis.memory, roughly_filled(samples))
+        memory = remember(state.basis.memory if state.basis else None, roughly_filled(samples))
     return replace(state, basis=Basis(state.model.dictionaries_, memory), undesigned=())

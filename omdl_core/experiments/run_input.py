@@ -44,7 +44,7 @@ def describe_input(
     elif (where := _opened_by(given, settings)) is not None:
         found_by = picked(where, ("source", *READER_SETTINGS))
         found_by["source"] = where.source if paths else Path(where.source).name
-    known = {"name": given.name, "checksum": _digest(given)}
+    known: Json = {"name": given.name, "checksum": _digest(given)}
     known["found_by"] = found_by and as_texts(found_by)
     if isinstance(given, Samples):
         return known | {"samples": True}
@@ -129,7 +129,7 @@ def _georeference(crs: Any, transform: Any, control_points: Any) -> Georeference
 def _opened_by(given: Cube | Samples, settings: Settings) -> Settings | None:
     if isinstance(given, Cube):
         origin = origin_of(given)
-        return origin and Settings(source=str(origin.path), **origin.arguments)
+        return None if origin is None else Settings(source=str(origin.path), **origin.arguments)
     if not given.files:
         return None
     return Settings(source=str(given.files[0]), axes=SAMPLES, variable=settings.variable)

@@ -79,6 +79,7 @@ def _shape(settings: Settings, cube: Input) -> Modes:
         check_at_most(shape, "shape", [LARGEST_SYNTHETIC_MODE] * n_modes, "the synthetic limit")
     elif isinstance(cube, Samples):
         shape = cube.shape
+        check_at_most(shape, "a sample's size", [MOST_BANDS] * len(shape), "the limit")
         if given is not None and per_mode(given, len(shape), "shape") != shape:
             raise ValueError(f"shape is {given}, but each of the samples is {shape}")
     elif given is None:

@@ -16,6 +16,8 @@ def claimed(path: Path) -> Iterator[None]:
     The lock is a hidden file beside it. The system lifts it when its process dies.
     """
     target = Path(os.path.realpath(path))
+    if not target.parent.is_dir():  # FileLock would make it.
+        raise ValueError(f"cannot write {path}: the folder {path.parent} does not exist")
     # A digest is never too long for a name.
     digest = sha256(os.fsencode(os.path.normcase(target.name))).hexdigest()[:16]
     lock = target.with_name(f".omdl-{digest}.lock")

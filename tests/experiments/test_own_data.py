@@ -61,6 +61,7 @@ def test_a_run_learns_from_samples_of_any_number_of_modes(shape, missing):
     ("data", "cause"),
     [
         (np.ones((5, 4)), "fold each row"),
+        (np.ones((2, 5000, 2)), "5000 in mode 1, above the limit"),
         (np.ones((1, 4, 4)), "at least two samples"),
         (np.full((5, 4, 4), np.nan), "nothing to learn"),
         (np.full((5, 4, 4), np.inf), "infinity"),

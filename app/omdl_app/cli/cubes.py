@@ -7,7 +7,7 @@ import click
 
 from omdl_app.cli.options import Command, given_settings, setting_options
 from omdl_core.data.cube import Cube
-from omdl_core.experiments.settings import READER_SETTINGS, Settings
+from omdl_core.experiments.settings import READER_SETTINGS, SAMPLES, Settings
 from omdl_core.experiments.sources import cube_of
 from omdl_core.io.report import summary
 
@@ -21,6 +21,8 @@ def open_source(source: str, options: Mapping[str, Any]) -> Cube:
     """The cube of a file, or Indian Pines. Options that are not the reader's are passed over."""
     given = given_settings({name: options.get(name) for name in READER_SETTINGS})
     cube = cube_of(Settings(source=source, **given))
+    if cube is None and given.get("axes") == SAMPLES:
+        raise ValueError("this command needs a cube: --axes samples is for learn, sweep and tune")
     if cube is None:
         raise ValueError("a synthetic stream has no cube: name a file, or indian-pines")
     return cube
