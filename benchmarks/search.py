@@ -66,9 +66,13 @@ def rivals(seeds: int) -> None:
 
 @main.command()
 @click.argument("scenes", nargs=-1, type=click.Path(exists=True))
-def gains(scenes: tuple[str, ...]) -> None:
-    """Over the defaults: on Indian Pines and on SCENES, at 10 dB, and on a drifting stream."""
-    starts = {Path(each).stem: NOISY.replace(source=each) for each in ("indian-pines", *scenes)}
+@click.option("--snr", default=10.0, show_default=True, help="Of the noise that is added, in dB.")
+def gains(scenes: tuple[str, ...], snr: float) -> None:
+    """Over the defaults: on Indian Pines and on SCENES, with noise, and on a drifting stream."""
+    starts = {
+        Path(each).stem: NOISY.replace(source=each, scene_snr=snr)
+        for each in ("indian-pines", *scenes)
+    }
     print("| Data | Best | Gain (95 % interval) |\n| --- | --- | --- |")
     for name, start in (starts | {"drifting": DRIFTING}).items():
         # On a planted stream, a larger code would lower the error by fitting the noise.

@@ -73,6 +73,15 @@ def test_a_start_that_is_the_best_is_kept_and_said_to_be():
     assert "already as good" in str(found)
 
 
+def test_a_worse_winner_is_returned_only_if_the_users_own_ranges_rule_out_the_start():
+    start, worse = SMALL.replace(n_measurements=6), {"n_measurements": [2]}
+    found = tune(start, worse, samples=20, runs=1, jobs=1)
+    assert (found.best.n_measurements, found.gain.high < 0) == (2, True)
+    found = tune(start, ["n_measurements", "sigma"], samples=20, runs=1, jobs=1)
+    assert found.leader.sigma is not None
+    assert (found.best, found.gain) == (start, (0, 0, 0))
+
+
 def test_the_score_follows_what_is_varied():
     vary = {"n_measurements": [2, 6]}
     found = tune(SMALL.replace(sensing=False), vary, samples=20, runs=2, jobs=1)

@@ -88,9 +88,8 @@ def sweep(
     """
     settings = Settings(source=source, **given_settings(options))
     plan = Sweep(settings, varied_texts(vary), trials, samples, held_out=n_held_out)
-    if score is None and (score := score_for(plan.vary)) not in plan.score_names:
-        score = "nrmse"
-    as_choice(score, "--score", plan.score_names)
+    usual = score_for(plan.vary) if settings.sensing else "nrmse"
+    score = as_choice(score or usual, "--score", plan.score_names)
     check_table(out, plan, force)
     for scene in plan.measure.scenes.values():
         if isinstance(scene.input, Cube):
@@ -135,7 +134,7 @@ def _ranking(rows: list[Row], plan: Sweep, score: str) -> str:
         name: {cell.place: cell.mean for cell in cells_of(rows, plan.vary, name)}
         for name in dict.fromkeys([score, *errors])
     }
-    lines = []
+    lines: list[dict[str, str]] = []
     for cell in standings.cells[:SHOWN]:
         line = as_texts(picked(cell.settings, plan.vary))
         line |= {name: f"{each[cell.place]:.4f}" for name, each in means.items()}

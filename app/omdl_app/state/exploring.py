@@ -123,7 +123,7 @@ class Exploration:
 
         def leave() -> None:
             self._watchers -= 1
-            timer = threading.Timer(GRACE_SECONDS, lambda: self._watchers or self.task.cancel())
+            timer = threading.Timer(GRACE_SECONDS, self._cancel_if_unwatched)
             timer.daemon = True
             timer.start()
 
@@ -141,6 +141,10 @@ class Exploration:
         named = (row_settings(row).replace(source=self.settings.source) for row in rows)
         pairs = zip(rows, named, strict=True)
         return as_csv(self.plan, [row | {"settings": as_query(each)} for row, each in pairs])
+
+    def _cancel_if_unwatched(self) -> None:
+        if not self._watchers:
+            self.task.cancel()
 
     def _advance_to(self, share: float) -> None:
         if not self.share:

@@ -64,7 +64,7 @@ class Plan(ABC):
         spreadsheet made of them, and only its scores are read."""
         trial = whole_cell(cells, "trial")
         task = None if trial is None else self._tasks_by_id(trial).get(cells["id"])
-        return task and self.row(task, score_cells(cells, self.score_names))
+        return None if task is None else self.row(task, score_cells(cells, self.score_names))
 
     @cached_property
     def tasks(self) -> list[PlannedRun]:

@@ -34,10 +34,11 @@ class Found:
     ----------
     best : Settings
         The winner. If that did no better than the start on fresh seeds, it is the start, provided
-        that the start lies within the ranges.
+        that the start lies within any ranges that were given.
     gain : (estimate, low, high)
         The share of the score that ``best`` saves against the start, with its 95 % interval. It
-        comes from seeds and held-out samples that the search never used.
+        comes from seeds and held-out samples that the search never used. For ``found`` it is the
+        share of the missing atoms.
     score : str
         The score that was searched on.
     leader : Settings
@@ -56,7 +57,7 @@ class Found:
         self.leader = leader
         self._means = [float(np.mean(each)) for each in (before, after) if each]
         self._lead = _gain(*([loss_of(self.score, x) for x in each] for each in (before, after)))
-        self._kept = self._lead.estimate <= 0 and plan.space.point(plan.start) is not None
+        self._kept = self._lead.estimate <= 0 and plan.space.allows_start
         self.best: Settings = plan.settings if self._kept else plan.for_use(self.leader)
         self.gain = Interval(0.0, 0.0, 0.0) if self._kept else self._lead
 
@@ -88,7 +89,8 @@ class Found:
         )
         if self._lead.low > 0:
             return f"Better: {name}. {result}"
-        return f"The start was already as good, as far as can be told. {name} led. {result}"
+        doubt = ", as far as can be told" * (self._lead.high > 0)
+        return f"The start was already as good{doubt}. The leader was {name}. {result}"
 
     @property
     def cautions(self) -> list[str]:

@@ -33,9 +33,9 @@ class Sampler:
     def __init__(self, plan: SearchPlan, rows: Iterable[Row] = ()) -> None:
         self._plan = plan
         self._distributions = {axis.name: _distribution(axis) for axis in plan.space.axes}
-        direction = "maximize" if plan.score in HIGHER_IS_BETTER else "minimize"
+        higher = plan.score in HIGHER_IS_BETTER
         with _quietly():
-            self.study = optuna.create_study(direction=direction)
+            self.study = optuna.create_study(direction="maximize" if higher else "minimize")
         for row in rows:
             self.tell(row)
 

@@ -122,8 +122,9 @@ class Search:
         if len(finalists := ranked[: plan.n_finalists]) > 1:
             # Seed by seed, since a worker keeps its last seed's scene and patches.
             for trial, row in product(range(1, REPEATS + 1), finalists):
-                if (row["run"], trial) not in self._rows:
-                    self._submit(plan.task(row["run"], row_settings(row), trial))
+                task = plan.task(row["run"], row_settings(row), trial)
+                if self._rows.get((row["run"], trial), {}).get("id") != task.id:
+                    self._submit(task)
             yield from self._finish()
             leader = min(finalists, key=self._total_loss)
 

@@ -70,13 +70,18 @@ class Space:
         }
         self.axes = [axis for span in self.spans.values() for axis in span.axes]
         self.n_points = prod(axis.n_values for axis in self.axes)
+        # A usual range is only ours, and must not rule out a start such as an automatic σ.
+        self.allows_start = all(
+            asked[name] is None or span.point(getattr(start, name), sizes) is not None
+            for name, span in self.spans.items()
+        )
 
     def settings(self, point: Point) -> Settings:
         return self._start.replace(**{name: span.value(point) for name, span in self.spans.items()})
 
     def point(self, settings: Settings) -> Point | None:
         """None for settings that lie outside the space."""
-        point, sizes = {}, resolve_sizes(settings, self._given)
+        point, sizes = Point(), resolve_sizes(settings, self._given)
         for name, span in self.spans.items():
             if (part := span.point(getattr(settings, name), sizes)) is None:
                 return None

@@ -60,7 +60,7 @@ def run_tasks(
     """
     jobs = min(jobs, len(tasks))
     with closing(open_workers(work, jobs, scheduler, cancel is not None, background)) as workers:
-        started, n_due, finished = 0, 0, {}
+        started, n_due, finished = 0, 0, dict[int, Any]()
         due: list[tuple[int, Any]] = []
         while cancel is None or not cancel.is_set():
             while started < len(tasks) and not (in_order and started >= n_due + workers.window):

@@ -9,6 +9,7 @@ import textwrap
 import threading
 from collections.abc import Sequence
 from itertools import groupby
+from typing import Any
 
 import matplotlib.style
 import numpy as np
@@ -141,7 +142,9 @@ def _fill(axes: Axes, tile: Tile) -> Key:
 
 def _margins(axes: Axes) -> np.ndarray:
     """The inches that its words take: left, below, right and above."""
-    whole = axes.get_tightbbox().extents / axes.figure.dpi
+    box = axes.get_tightbbox()
+    assert box is not None
+    whole = np.divide(box.extents, axes.figure.dpi)
     beyond = (whole - axes.get_position(original=True).extents) * [-1, -1, 1, 1]
     return beyond.clip(0) + _PADDING
 
@@ -153,7 +156,7 @@ def _add_key(axes: Axes, key: Key, left: float, below: float, right: float) -> f
     room, (samples, labels) = left + right - 2 * _PADDING, zip(*key, strict=True)
     letters = max(int((room - 0.4) * _LETTERS_PER_INCH), 10)
     shift = ScaledTranslation((right - left) / 2, -below, axes.figure.dpi_scale_trans)
-    place = {"loc": "upper center", "bbox_to_anchor": (0, 0)}
+    place: Any = {"loc": "upper center", "bbox_to_anchor": (0, 0)}
     for n_columns in range(min(len(key), 6), 0, -1):
         legend = axes.legend(
             samples,

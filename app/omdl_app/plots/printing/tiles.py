@@ -103,7 +103,7 @@ def _described(
 
 
 def _bar(low: str, colours: list[str], high: str) -> Bar:
-    return Bar(colours, *(float(end.replace("−", "-")) for end in (low, high)))
+    return Bar(colours, float(low.replace("−", "-")), float(high.replace("−", "-")))
 
 
 def _chart(spec: Mapping[str, Any], axes: Axes) -> Key:
@@ -117,7 +117,7 @@ def _chart(spec: Mapping[str, Any], axes: Axes) -> Key:
         axes.plot(x, y, linestyle=line_style(line["dash"]), **look)
     for x, text in spec["marks"]:
         axes.axvline(x, color=GREY, linestyle="dotted", linewidth=POINTS)
-        upright = {"rotation": 90, "ha": "right", "va": "top", "fontsize": "small"}
+        upright: Any = {"rotation": 90, "ha": "right", "va": "top", "fontsize": "small"}
         axes.text(x, 0.99, text, transform=axes.get_xaxis_transform(), clip_on=True, **upright)
     for name, axis in zip("xy", (axes.xaxis, axes.yaxis), strict=True):
         given = spec[name]

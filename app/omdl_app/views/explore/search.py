@@ -64,7 +64,7 @@ class SearchPanel(JobPanel):
     def tick(self) -> None:
         if (settings := self.session.settings) != self._looked_at:
             self._looked_at, usual = settings, usual_names(settings)
-            if set(self._names.value) == set(self._usual):
+            if set(self._names.value or ()) == set(self._usual):
                 self._names.value = usual
             self._usual = usual
             if self.job is None:
