@@ -22,8 +22,8 @@ HEIGHTS = {
     "experiments": 6,
 }
 APP_LAYERS = [
-    *("state", "widgets", "plots", "reports", "views", "board", "page", "notebook", "show", "cli"),
-    *("__init__", "__main__"),
+    *("browser", "naming", "timeline", "lessons", "state", "widgets", "plots", "reports", "views"),
+    *("replay", "board", "page", "notebook", "show", "cli", "__init__", "__main__"),
 ]
 PAGE_LIBRARIES = {"panel", "panel_material_ui", "bokeh", "holoviews", "omdl_app"}
 
@@ -67,18 +67,32 @@ def test_the_app_imports_only_downwards():
             if package == "omdl_app":
                 allowed = rest and rest[0] in below
             else:
-                allowed = ours != "state" or package not in PAGE_LIBRARIES
+                allowed = "widgets" in below or package not in PAGE_LIBRARIES
             if not allowed:
                 wrong.append((path, package, *rest))
     assert wrong == []
 
 
+def loaded_by(*modules):
+    program = f"import sys, {', '.join(modules)}; print(*sys.modules)"
+    return set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
+
+
 @pytest.mark.slow
-def test_the_server_listens_before_it_imports_the_learner_or_the_readers():
-    program = "import sys, omdl_app.cli.serve; print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", program], text=True).split())
+def test_the_page_opens_without_the_learner_or_the_readers():
+    loaded = loaded_by("omdl_app.cli.serve", "omdl_app.page")
     assert "panel" in loaded
-    assert not loaded & {"sklearn", "scipy.stats", "h5py", "tifffile", "holoviews"}
+    slow = {"sklearn", "pandas", "holoviews", "matplotlib", "optuna"}
+    assert not loaded & (slow | {"scipy.stats", "h5py", "tifffile"})
+
+
+@pytest.mark.slow
+def test_what_workers_import_loads_no_panel():
+    app = ROOT / "app/omdl_app"
+    paths = [*app.rglob("*_data.py"), *app.glob("timeline/*.py"), app / "state/exports.py"]
+    loaded = loaded_by(*map(module_name, paths))
+    assert "omdl_app.views.learning_data" in loaded
+    assert not loaded & {"panel", "param", "holoviews", "bokeh.models"}
 
 
 def module_name(path):

@@ -13,8 +13,8 @@ import panel_material_ui as pmui
 # A browser cannot be told of a new kind of component once it has the page, so all must exist first.
 import omdl_app.plots.lines
 import omdl_app.plots.picture
+import omdl_app.plots.ranking
 import omdl_app.views.learning
-import omdl_app.widgets.ranking
 import omdl_app.widgets.swipe  # noqa: F401
 from omdl_app.state.links import FIRST_VIEW, shorten
 from omdl_app.state.session import Session

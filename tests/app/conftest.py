@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import threading
 import time
 from base64 import b64decode
@@ -21,7 +22,7 @@ from omdl_app.timeline.service import Service
 from omdl_app.widgets.drawn import Drawn
 from omdl_app.widgets.text import Text
 
-PATIENCE_SECONDS = 120
+PATIENCE_SECONDS = int(os.environ.get("OMDL_PATIENCE_SECONDS", "120"))
 
 
 def shown_parts(layout):

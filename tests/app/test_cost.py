@@ -1,33 +1,48 @@
-"""The limits here are far from the times measured, since the estimate is a rough one."""
+"""Estimates against real work. Only ratios count, so a slow or a busy machine does no harm."""
 
+import time
+
+import numpy as np
 import pytest
 
-from omdl_app.timeline.cost import step_seconds
-from omdl_core import Settings, indian_pines
+from omdl_app.timeline.cost import coding_seconds, decoding_seconds, sample_seconds
+from omdl_core import Run, Settings
 from omdl_core.experiments.settings import from_texts
-from omdl_core.experiments.sizes import resolve_sizes
+
+RUNS = [
+    "source=synthetic",
+    "source=synthetic&shape=24&n_atoms=48&sparsity=8",
+    "source=indian-pines",
+    "source=synthetic&coder=kronecker-omp&decoder=linear",
+    "source=synthetic&coder=mmp&decoder=mmp&max_paths=16",
+]
 
 
-def estimate(query):
+def work_of(action):
+    action()
+    spent = []
+    for _ in range(3):
+        began = time.thread_time()
+        action()
+        spent.append(time.thread_time() - began)
+    return min(spent)
+
+
+def estimated_and_real(query):
     settings = Settings(**from_texts(dict(pair.split("=") for pair in query.split("&"))))
-    cube = None if settings.source == "synthetic" else indian_pines()
-    return step_seconds(settings, resolve_sizes(settings, cube))
+    run = Run(settings.replace(score_every=0, design_every=1000))
+    snapshot = run.advance(3)
+    X, sizes = snapshot.held_out(8).samples, snapshot.sizes
+    return [
+        (sample_seconds(settings, sizes), work_of(lambda: run.advance(8))),
+        (coding_seconds(settings, sizes), work_of(lambda: snapshot.reconstruct(X))),
+        (decoding_seconds(settings, sizes), work_of(lambda: snapshot.recover(X))),
+    ]
 
 
-@pytest.mark.parametrize(
-    "query", ["race=on", "shape=24", "source=synthetic&coder=block-omp", "coder=kronecker-omp"]
-)
-def test_ordinary_settings_are_cheap(query):
-    assert estimate(query) < 3
-
-
-@pytest.mark.parametrize(
-    "query",
-    [
-        "coder=mmp&max_tuples=1024&max_paths=64&n_atoms=256&sparsity=8x8x32",
-        "source=synthetic&decoder=mmp&max_paths=10000",
-        "coder=kronecker-omp&n_atoms=256&n_held_out=2000",
-    ],
-)
-def test_settings_that_would_hold_a_core_for_minutes_are_dear(query):
-    assert estimate(query) > 60
+@pytest.mark.slow
+def test_estimates_are_in_proportion_to_the_real_work():
+    estimated, real = np.log(np.concatenate(list(map(estimated_and_real, RUNS)))).T
+    misses = real - estimated - np.median(real - estimated)
+    assert np.ptp(real) > np.log(50)
+    assert np.abs(misses).max() < np.log(8), np.exp(misses).round(2)

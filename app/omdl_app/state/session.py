@@ -140,7 +140,9 @@ class Session(param.Parameterized):
         timeline, at, before = origin.timeline, origin.at, origin.settings
         settings = before.replace(**self._kept_truth(origin, changes) | changes)
         if not all(SETTINGS[name].live for name in settings.differences(before)):
-            self.check(settings)
+            sizes, moved = self.check(settings), settings.differences(before).keys()
+            if moved <= vars(sizes).keys() and _same_sizes(before, timeline.start.scene, sizes):
+                return timeline.until(at)
             return Timeline(self.sources.start(settings))
         scene = timeline.start.scene
         sizes = _checked(Start(settings, scene))
@@ -201,11 +203,15 @@ class Session(param.Parameterized):
     def forget(self, branch: Branch) -> None:
         self._go(replace(self.place, branches=tuple(b for b in self.place.branches if b != branch)))
 
-    def fail(self, cause: str) -> None:
-        """The run cannot be computed here. A change that has just brought that about is undone."""
+    def fail(self, cause: str, last_good: int) -> None:
+        """The run cannot be computed here. A change that has just brought that about is undone,
+        and a playing run goes back to its last good frame, so that Play tries again."""
         earlier = self._earlier[-1] if self._earlier else None
         if earlier and earlier.timeline != self.timeline and self.at in (earlier.at, 0):
             self.undo()
+        elif self.playing and self.timeline.start.first <= last_good < self.at:
+            furthest = last_good if self.place.furthest == self.at else self.place.furthest
+            self._show(replace(self.place, at=last_good, furthest=furthest))
         self.param.update(playing=False, notice=f"Paused by an error: {cause}")
 
     # Other runs

@@ -196,6 +196,8 @@ class Service:
         # A failure may have passed, as when memory was short, so the next to ask tries again.
         if (answer := self.answers.get(key)) and answer.failure:
             self.answers.forget(key)
+            for other in self._askers - {asker}:
+                other.wanted = other.wanted - {key}
         if (job := self._pending.get(key)) is None:
             return
         job.askers.discard(asker)

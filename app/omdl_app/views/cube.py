@@ -8,13 +8,13 @@ from omdl_app.plots.images import ImagePlot, Scale
 from omdl_app.plots.levels import SEQUENTIAL
 from omdl_app.plots.lines import Chart
 from omdl_app.plots.picture import ClassKey
+from omdl_app.plots.ranking import Ranking
 from omdl_app.plots.scene_window import picture_seconds
 from omdl_app.state.session import Session
 from omdl_app.timeline.feed import Need, Shown
 from omdl_app.views.cube_data import Look, close_look
 from omdl_app.views.view import View
 from omdl_app.widgets.layout import button, card, column, row, switch
-from omdl_app.widgets.ranking import Ranking
 from omdl_app.widgets.slider import Slider
 from omdl_app.widgets.text import Text
 from omdl_core import Settings

@@ -7,6 +7,7 @@ import numpy as np
 import panel_material_ui as pmui
 
 from omdl_app.plots.comparison import COLOURS, Comparison, figure
+from omdl_app.plots.ranking import Bar, Ranking
 from omdl_app.state.exports import cube_file
 from omdl_app.state.jobs import Task
 from omdl_app.state.restoring import (
@@ -20,7 +21,6 @@ from omdl_app.state.restoring import (
 from omdl_app.state.session import Session
 from omdl_app.views.view import View
 from omdl_app.widgets.layout import button, card, column, row, select, slider, switch
-from omdl_app.widgets.ranking import Bar, Ranking
 from omdl_app.widgets.text import Text
 from omdl_app.widgets.transfer import Saver
 from omdl_core import Cube, Settings

@@ -7,6 +7,7 @@ from omdl_app.plots.colours import SERIES, SKY
 from omdl_app.plots.curves import Series, curves_chart
 from omdl_app.plots.grams import GramPair, cosine_histogram
 from omdl_app.plots.lines import Chart
+from omdl_app.plots.ranking import Ranking
 from omdl_app.state.session import Session
 from omdl_app.timeline.feed import Need, Shown
 from omdl_app.timeline.readings import Readings, readings_need
@@ -17,7 +18,6 @@ from omdl_app.views.view import View
 from omdl_app.widgets.band_picker import BandPicker
 from omdl_app.widgets.controls import standard_control
 from omdl_app.widgets.layout import button, card, column, row
-from omdl_app.widgets.ranking import Ranking
 from omdl_app.widgets.swipe import Swipe
 from omdl_app.widgets.text import Text
 from omdl_core.sensing.report import ModeReport

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 from omdl_app.plots.lines import Chart
 from omdl_app.plots.picture import ColourKey, Picture
+from omdl_app.plots.ranking import Ranking
 from omdl_app.state.session import Session
 from omdl_app.timeline.cost import sample_seconds
 from omdl_app.timeline.feed import Need, Shown
 from omdl_app.views.slow_motion_data import one_step
 from omdl_app.views.view import View
 from omdl_app.widgets.layout import Stack, card, column, row
-from omdl_app.widgets.ranking import Ranking
 from omdl_app.widgets.text import Text
 
 # The plain NumPy code is this many times slower than the kernels.

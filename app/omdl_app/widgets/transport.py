@@ -122,7 +122,7 @@ class Transport(Part):
         exact = [each.answer for each in shown.values() if not each.stale]
         if failure := next((each.failure for each in exact if each.failure), ""):
             if failure not in self.session.notice:
-                self.session.fail(failure)
+                self.session.fail(failure, self._count)
         elif (count := shown.value("position")) is not None:
             self._count = count
 
