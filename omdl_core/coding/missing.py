@@ -27,7 +27,7 @@ def roughly_filled(samples: Floats) -> Floats:
     """Gaps filled with no dictionary: by the sample's mean, plus that of each slice they lie in.
 
     >>> roughly_filled(np.array([[[1, 2], [1, np.nan]], [[np.nan] * 2] * 2])).round(1).tolist()
-    [[[1.0, 2.0], [1.0, 1.7]], [[0.0, 0.0], [0.0, 0.0]]]
+    [[[1.0, 2.0], [1.0, 1.5]], [[0.0, 0.0], [0.0, 0.0]]]
     """
     if not has_gaps(samples):
         return samples

@@ -52,7 +52,8 @@ class Run:
         A scene to learn from, in place of ``settings.source``.
     data
         Ready-made samples ``(n_samples, J₁, …, J_N)``, in place of a scene. The seed picks a fifth
-        of them to hold out. The rest are learned in passes, each in a new order.
+        of them to hold out. The rest are learned in passes, each in a new order. NaN is a missing
+        value. The array is not copied, so leave it as it is.
     model
         A learner to carry on from, at the stream's position where it stopped. It is not changed.
 

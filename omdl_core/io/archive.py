@@ -34,7 +34,7 @@ def explained(action: str, file: File, method: str) -> Iterator[None]:
     """Check that ``file`` is a path or has this ``method``, and name it in any error."""
     if not isinstance(file, str | os.PathLike) and not hasattr(file, method):
         raise ValueError(f"path must be a path or a binary file, not {type(file).__name__}")
-    name = os.fspath(file) if isinstance(file, str | os.PathLike) else "the model"
+    name = os.fspath(file) if isinstance(file, str | os.PathLike) else "the file"
     try:
         yield
     except (OSError, ValueError) as error:
