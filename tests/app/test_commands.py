@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -195,3 +196,27 @@ def test_a_port_in_use_is_explained():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert f"port {port} is already in use" in omdl("serve", "--port", port, code=1)
+
+
+@pytest.mark.parametrize(
+    ("words", "warns"),
+    [
+        ("--address 0.0.0.0", True),
+        ("--address classroom", True),
+        ("--address 0.0.0.0 --password-file password", False),
+        ("--address ::1", False),
+        ("--address LocalHost", False),
+    ],
+)
+def test_serving_beyond_this_computer_with_no_password_warns(words, warns, monkeypatch):
+    Path("password").write_text("chalk")
+    stand_ins = {name: Mock() for name in ("_listen", "_run", "shared_service")}
+    for name, stand_in in stand_ins.items():
+        monkeypatch.setattr(f"omdl_app.cli.serve.{name}", stand_in)
+    assert ("Warning: anyone" in omdl("serve", "--jobs", 3, *words.split())) == warns
+    assert stand_ins["shared_service"]().jobs == 3
+
+
+def test_an_empty_password_is_refused():
+    Path("password").write_text(" \nchalk")
+    assert "first line, which is empty" in omdl("serve", "--password-file", "password", code=1)

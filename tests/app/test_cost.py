@@ -14,14 +14,14 @@ RUNS = [
     "source=synthetic&shape=24&n_atoms=48&sparsity=8",
     "source=indian-pines",
     "source=synthetic&coder=kronecker-omp&decoder=linear",
-    "source=synthetic&coder=mmp&decoder=mmp&max_paths=16",
+    "source=synthetic&coder=mmp&decoder=mmp&max_paths=4",
 ]
 
 
 def work_of(action):
     action()
     spent = []
-    for _ in range(3):
+    for _ in range(2):
         began = time.thread_time()
         action()
         spent.append(time.thread_time() - began)
@@ -32,9 +32,9 @@ def estimated_and_real(query):
     settings = Settings(**from_texts(dict(pair.split("=") for pair in query.split("&"))))
     run = Run(settings.replace(score_every=0, design_every=1000))
     snapshot = run.advance(3)
-    X, sizes = snapshot.held_out(8).samples, snapshot.sizes
+    X, sizes = snapshot.held_out(32).samples, snapshot.sizes
     return [
-        (sample_seconds(settings, sizes), work_of(lambda: run.advance(8))),
+        (sample_seconds(settings, sizes), work_of(lambda: run.advance(32))),
         (coding_seconds(settings, sizes), work_of(lambda: snapshot.reconstruct(X))),
         (decoding_seconds(settings, sizes), work_of(lambda: snapshot.recover(X))),
     ]

@@ -171,6 +171,6 @@ def test_a_run_that_is_damaged_or_cannot_be_shown_is_refused_and_changes_nothing
     place, unscored = tab.place, Run(Settings(sensing=False, score_every=0), cube=Cube(VALUES))
     assert "Not loaded: score_every" in tab.upload({"run.npz": saved(unscored.save)})
     words = tab.upload({"run.npz": tab.download("run.npz")[:900]})
-    assert "Not loaded: cannot load run.npz" in words
+    assert "cannot read run.npz: the archive is cut short" in words
     assert tab.place == place
     assert tab.sources.file(tab.settings).path.exists()

@@ -62,6 +62,8 @@ def test_a_link_holds_the_changes_the_pins_and_the_playhead(open_tab):
         ("changes", "5:sparsity=99"),
         ("changes", "5:n_atoms=20"),
         ("changes", "5:source=indian-pines"),
+        ("changes", "0:source=indian-pines"),
+        ("changes", "5:score_every=0"),
         ("pin1", "sparsity=many"),
         ("loaded", "abc"),
     ],

@@ -100,6 +100,7 @@ def test_a_served_cube_opens_as_it_is(open_tab):
     assert (tab.settings.scene_snr, tab.lesson) == (np.inf, None)
 
 
+@pytest.mark.filterwarnings("ignore:a.npy")
 def test_corrections_reopen_the_file_and_a_bad_one_changes_nothing(tab):
     stored = VALUES.copy()
     stored[5, 5] = 777
@@ -137,6 +138,7 @@ def test_the_open_file_can_still_be_corrected_after_another_is_refused(tab):
     assert cube_in(tab).good_bands.tolist() == [False] + [True] * 5
 
 
+@pytest.mark.filterwarnings("ignore:a.npy")
 def test_the_readers_doubts_are_shown(tab):
     stored = VALUES.copy()
     stored[:, :2] = -9999

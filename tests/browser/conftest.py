@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -36,8 +37,8 @@ class Server:
     said: str
 
 
-@pytest.fixture(scope="session")
-def start_server(chromium, tmp_path_factory):
+@contextmanager
+def servers(tmp_path_factory):
     processes = []
 
     def start(*options, program=SERVE, cwd=None, **environment):
@@ -59,18 +60,28 @@ def start_server(chromium, tmp_path_factory):
                 return Server(found[0], process, folder, said)
         raise AssertionError((folder / "log").read_text())
 
-    yield start
-    for process, _ in processes:
-        process.terminate()
-        process.communicate(timeout=60)
+    try:
+        yield start
+    finally:
+        for process, _ in processes:
+            process.terminate()
+            process.communicate(timeout=60)
     for _, log in processes:
-        assert "omdl_app" not in log.read_text(), "the server logged a traceback"
+        assert "omdl_app" not in log.read_text(), log.read_text()
         assert "already known" not in log.read_text(), "the browser sent the server's models back"
 
 
+@pytest.fixture
+def start_server(chromium, tmp_path_factory):
+    """Takes options of ``omdl serve``. The server ends with the test."""
+    with servers(tmp_path_factory) as start:
+        yield start
+
+
 @pytest.fixture(scope="session")
-def server(start_server):
-    return start_server()
+def server(chromium, tmp_path_factory):
+    with servers(tmp_path_factory) as start:
+        yield start()
 
 
 class Visitor:

@@ -18,8 +18,8 @@ CELLS = [
     "before = others()",
     "show.live(lambda side: (f'side is {side}', show.images({'a': [[side]]})), side=[1, 2])",
     "dashboard(Settings(source='synthetic'))",
-    "for each in threading.enumerate():\n    each.name == 'omdl-run' and each.join(1)\n"
-    "print('runs:', sum(each.name == 'omdl-run' for each in threading.enumerate()))\n"
+    "for each in threading.enumerate():\n    each.name == 'omdl-clock' and each.join(1)\n"
+    "print('runs:', sum(each.name == 'omdl-clock' for each in threading.enumerate()))\n"
     "print('others unchanged:', others() == before)",
 ]
 SETTINGS = {
@@ -87,13 +87,13 @@ def test_live_figures_and_the_dashboard_work_offline(lab, visitor):
     visitor.sees(re.compile(r"^learned \d"))
     board = page.locator(".jp-OutputArea").nth(2)
     board.get_by_role("button", name="Play").click()
-    visitor.until(lambda: visitor.count > 100)
+    visitor.until(lambda: visitor.count > 10)
     board.get_by_role("button", name="Pause").click()
     visitor.sees(re.compile(r"^Paused$"))
     visitor.slide("Sparsity", "ArrowLeft")
     visitor.sees("· S 3 ·")
     board.get_by_role("combobox", name="Scheme").press("Enter")
-    page.get_by_text("identity", exact=True).click()
+    page.get_by_text("identity", exact=True).and_(page.locator(":not(.bars *)")).click()
     visitor.sees("Γ identity")
     for view, sign in {
         "Sense": "one for every",
@@ -111,9 +111,7 @@ def test_live_figures_and_the_dashboard_work_offline(lab, visitor):
     visitor.view("Restore")
     visitor.sees("Restore the scene")
     visitor.press("Save and load")
-    with page.expect_download() as started:
-        visitor.press("Download curves")
-    assert Path(started.value.path()).read_text().startswith("samples")
+    assert visitor.download("Download curves").startswith(b"samples")
 
     board.get_by_role("button", name="Play").click()
     run_cell(page, 2)

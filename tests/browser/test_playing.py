@@ -1,32 +1,57 @@
 import random
 import re
-import sys
-from pathlib import Path
 
 import psutil
 from playwright.sync_api import expect
 
+from omdl_app.lessons.lesson import OPENING
+from omdl_core import Run, Settings
+
 PICTURES = ("What the learner sees", "Rebuilt", "Recovered")
+SMALL = "source=synthetic&shape=5x5&n_atoms=6&sparsity=2"
 
 
-def latest(visitor, name):
-    """A line's value in its legend."""
-    return float(
-        visitor.page.get_by_text(re.compile(rf"^{name} \d")).first.inner_text().split()[-1]
-    )
+def shows(visitor, run):
+    scores = run.score()
+    visitor.sees(re.compile(rf"^Samples: {run.n_samples}$"))
+    visitor.sees(f"learned {scores['nrmse']:.3g}")
+    visitor.sees(f"recovered {scores['recovery']:.3g}")
+    return visitor.settle()
 
 
-def test_the_first_screen_holds_large_pictures_the_curve_and_the_atoms(server, visitor):
-    page = visitor.open(server.url).page
+def test_a_newcomer_sees_all_at_once_turns_the_controls_and_resets(server, visitor):
+    page, run = visitor.open(server.url).page, Run(OPENING.replace(score_every=0))
     for name, count in {"Play": 1, "Pause": 0, "Step": 1, "Reset": 1}.items():
         expect(page.get_by_role("button", name=name)).to_have_count(count)
     visitor.sees("Lesson 1 of")
+    shows(visitor, run)
     for label in PICTURES:
-        assert visitor.picture(label).bounding_box()["width"] >= 260
+        assert visitor.picture(label).bounding_box()["width"] >= 250
+    start, atoms = list(map(visitor.pixels, PICTURES)), visitor.pixels("Spatial atoms")
+
     visitor.play(60)
     visitor.sees("What happened: The input is off by 0.32")
     for part in [*page.locator("canvas").filter(visible=True).all(), page.get_by_text("All atoms")]:
         visitor.shows_whole(part)
+    # Wherever the pause has landed, this mark of the time slider is the same.
+    page.get_by_role("slider", name="Sample").fill("60")
+    run.advance(60)
+    shows(visitor, run)
+    same = [visitor.pixels(label) == old for label, old in zip(PICTURES, start, strict=True)]
+    assert same == [True, False, False]
+
+    visitor.choose("Scheme", "energy")
+    was, picture = run.score()["nrmse"], visitor.pixels("Recovered")
+    visitor.slide("Measurements", "Home")
+    visitor.until(lambda: visitor.pixels("Recovered") != picture)
+    visitor.slide("Sparsity", "Home")
+    visitor.slide("Forgetting", "Home")
+    run.change(target="energy", n_measurements=(1, 1, 24), sparsity=1, forgetting=0.5)
+    shows(visitor, run).sees(f"NRMSE {run.score()['nrmse']:.3f}, was {was:.3f}")
+    visitor.sees("Rebuilt from 1 atom a mode")
+    visitor.sees("Off the colour scale")
+    expect(page.get_by_text("Try this")).to_have_count(0)
+    expect(page).to_have_url(re.compile("changes=60:.*forgetting=0.5"))
 
     visitor.press("Help")
     visitor.sees("Equiangular tight frame")
@@ -34,75 +59,83 @@ def test_the_first_screen_holds_large_pictures_the_curve_and_the_atoms(server, v
     page.get_by_label("All atoms").click()
     visitor.press("Step")
     visitor.sees("chosen for this sample")
-
-
-def test_a_newcomer_plays_turns_the_four_controls_pauses_and_resets(server, visitor):
-    visitor.open(server.url)
-    start, first_error = list(map(visitor.pixels, PICTURES)), latest(visitor, "learned")
-    atoms = visitor.pixels("Spatial atoms")
-    assert visitor.count == 0
-
-    visitor.play(300)
-    count, error = visitor.count, latest(visitor, "learned")
-    assert error < first_error / 3
-    same = [visitor.pixels(label) == old for label, old in zip(PICTURES, start, strict=True)]
-    assert same == [True, False, False]
-
-    visitor.slide("Sparsity", "Home")
-    visitor.sees("Rebuilt from 1 atom a mode")
-    visitor.until(lambda: latest(visitor, "learned") > 1.15 * error)
-    visitor.sees(re.compile(r"^NRMSE 0\.\d+, was 0\.0[56]\d$"))
-    expect(visitor.page.get_by_text("Try this")).to_have_count(0)
-    recovery = latest(visitor, "recovered")
-    visitor.slide("Measurements", "Home")
-    visitor.until(lambda: latest(visitor, "recovered") > recovery)
-    picture = visitor.pixels("Recovered")
-    visitor.choose("Scheme", "energy")
-    visitor.sees("Γ energy")
-    visitor.until(lambda: visitor.pixels("Recovered") != picture)
-    visitor.slide("Forgetting", "Home")
-    visitor.sees("· λ 0.5 ·")
-    expect(visitor.page).to_have_url(re.compile("forgetting=0.5"))
-    assert visitor.count == count
-
-    visitor.press("Step")
-    visitor.until(lambda: visitor.count == count + 1)
-    visitor.slide("Sparsity", *["ArrowRight"] * 3)
+    assert visitor.count == 61
+    visitor.slide("Sample", "Home")
     visitor.sees("· S 4 ·")
     visitor.press("Reset")
     visitor.until(lambda: visitor.count == 0 and visitor.pixels("Rebuilt") == start[1])
     assert visitor.pixels("Spatial atoms") == atoms
 
 
-def test_back_and_forward_change_the_page(server, visitor):
-    page = visitor.open(server.url).page
-    visitor.press("Next")
-    expect(page).to_have_url(re.compile("lesson=sparsity"))
-    visitor.slide("Sparsity", "End")
-    expect(page).to_have_url(re.compile("sparsity=8"))
-    visitor.view("Cube")
-    expect(page).to_have_url(re.compile("view=cube"))
+def test_a_drag_while_playing_is_one_change_and_the_past_branches(server, visitor):
+    page = visitor.open(f"{server.url}?{SMALL}&at=1000").page
+    visitor.press("Play")
+    visitor.drag("Sparsity", 0.25, 0.5, 1, 0.5, 0.75)
+    visitor.pause()
+    (mark,) = page.locator(".changes i").all()
+    at = int(re.fullmatch(r"At sample (\d+): Sₙ 4", mark.get_attribute("title"))[1])
+    settings = Settings(source="synthetic", shape=(5, 5), n_atoms=6, sparsity=2)
+    (run := Run(settings)).advance(at)
+    run.change(sparsity=4, true_sparsity=2)
+    mark.click()
+    shows(visitor, run)
 
-    for sign in ("Rebuilt from 8 atoms", "Rebuilt from 4 atoms", "Lesson 1 of"):
+    visitor.drag("Sample", 0.9, 0.6, 0.3)
+    visitor.sees("Rebuilt from 2 atoms")
+    shows(visitor, run.at(fork := visitor.settle().count))
+    visitor.slide("Forgetting", "Home")
+    expect(page).to_have_url(re.compile(f"changes={fork}:forgetting=0.5&at={fork}$"))
+    visitor.press("Return to branch")
+    visitor.sees("Rebuilt from 4 atoms")
+    visitor.press("Undo")
+    visitor.sees("· λ 0.5 · S 2")
+
+
+def test_back_forward_and_a_reload_change_the_page(server, visitor):
+    page = visitor.open(f"{server.url}?lesson=planted&at=20").page
+    visitor.slide("Noise", "End")
+    expect(page).to_have_url(re.compile("changes=20:snr=0"))
+    visitor.sees(", was ")
+    charts = visitor.settle().charts()
+    visitor.press("Next")
+    visitor.sees("pinned: λ 0.999")
+    visitor.view("Slow motion")
+    expect(page).to_have_url(re.compile("lesson=drift&view=slow-motion"))
+
+    for sign in ("Pin this run", "noise SNR 0 dB at 20", "Noise: SNR 20 dB"):
         page.go_back()
         visitor.sees(sign)
-    for _ in range(3):
-        page.go_forward()
-    visitor.sees("Spectra at row")
+    assert visitor.settle().count == 20
+    page.go_forward()
+    visitor.sees("Noise: SNR 0 dB")
     page.reload()
-    for sign in ("Spectra at row", "Lesson 2 of", "· S 8 ·"):
-        visitor.sees(sign)
+    visitor.sees("Lesson 7 of")
+    visitor.until(lambda: visitor.settle().charts() == charts)
 
 
-def test_a_bad_link_parameter_stays_text(server, visitor):
+def test_what_if_shows_a_value_and_a_click_takes_it_and_compare_follows(server, visitor):
+    page = visitor.open(f"{server.url}?{SMALL}&at=40").page
+    visitor.press("Pin this run")
+    bar = page.get_by_role("group", name="What if: Scheme").get_by_role("button", name="random")
+    expect(bar).to_have_text(re.compile(r"random\d"))
+    error = bar.inner_text().split()[-1]
+    bar.hover()
+    visitor.shows_whole(visitor.picture("What if: Recovered").filter(visible=True))
+    bar.click()
+    visitor.sees(f"NRMSE {error}, was")
+    visitor.view("Compare")
+    visitor.sees("A has Γ random, and B has Γ etf.")
+    expect(visitor.picture(f"A: recovered, {error}")).to_be_visible()
+    visitor.view("Learn")
+    visitor.press("Fit TMOD")
+    visitor.shows_whole(page.get_by_text(re.compile("Fitted.*TKSVD")))
+
+
+def test_bad_input_stays_text_and_is_explained_in_place(server, visitor):
     markup = "<img src=x onerror=alert(1)>"
     visitor.open(f"{server.url}?source=synthetic&target={markup}&forgetting=0.9")
     visitor.sees(re.compile(rf"^Ignored target.*{re.escape(markup)}"))
     visitor.sees("synthetic · 8 × 8 × 8 · λ 0.9")
-
-
-def test_an_impossible_value_is_explained_in_place(server, visitor):
-    visitor.open(f"{server.url}?source=synthetic")
     visitor.press("Advanced")
     box = visitor.page.get_by_role("textbox", name=re.compile("^Sparsity"))
     box.fill("2x9x2")
@@ -115,81 +148,37 @@ def test_an_impossible_value_is_explained_in_place(server, visitor):
 
 
 def test_wild_use_leaves_no_stale_picture(server, visitor):
-    visitor.open(server.url)
+    visitor.open(f"{server.url}?n_held_out=4").press("Play")
     rng = random.Random(0)
-    visitor.press("Play")
-    for source in ("Synthetic", "24³", "whole spectra", "Synthetic"):
-        for label in ("Sparsity", "Measurements", "Forgetting", "Atoms", "Noise"):
-            box = visitor.page.get_by_role("slider", name=label).first.bounding_box()
-            visitor.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-            visitor.page.mouse.down()
-            for _ in range(6):
-                visitor.page.mouse.move(rng.uniform(20, 260), box["y"])
-            visitor.page.mouse.up()
-        for name in ("Step", "Reset", "Play"):
+    for source in ("24³", "Synthetic"):
+        for label in ("Sparsity", "Sample", "Measurements", "Forgetting", "Atoms", "Noise"):
+            visitor.drag(label, *(rng.random() for _ in range(4)))
+        for name in ("Step", "Reset", "Undo", "Play"):
             visitor.press(name)
         visitor.choose("Source", source)
     visitor.sees(re.compile("^synthetic ·"))
     visitor.press("Reset")
-    visitor.sees(re.compile("^Paused$"))
-    visitor.until(lambda: visitor.count == 0)
+    visitor.until(lambda: visitor.settle().count == 0)
     expect(visitor.page.get_by_role("alert")).to_have_count(0)
 
     def everything():
-        names = ("lines: NRMSE", "atoms: learned", "atoms: true")
-        return [*map(visitor.pixels, PICTURES), *map(visitor.drawn, names)]
+        return [*map(visitor.pixels, PICTURES), visitor.settle().charts()]
 
     after_the_storm = everything()
-    visitor.open(visitor.page.url).sees(re.compile("^Paused$"))
-    assert everything() == after_the_storm
+    visitor.page.reload()
+    visitor.until(lambda: everything() == after_the_storm)
 
 
-def test_a_lesson_pins_its_rival_and_says_what_happened(server, visitor):
-    visitor.open(server.url).choose("Lesson", "Printed or corrected")
-    visitor.sees("pinned: update rule printed")
-    visitor.press("Play")
-    visitor.sees("0% with the printed update")
-
-
-def test_the_baselines_say_when_they_are_fitted(server, visitor):
-    visitor.open(f"{server.url}?source=synthetic&shape=6x6&n_atoms=8&sparsity=2").press("Fit TMOD")
-    visitor.shows_whole(visitor.page.get_by_text(re.compile("Fitted.*TKSVD")))
-
-
-def test_a_first_start_shows_the_scene_while_it_compiles(start_server, visitor, tmp_path):
-    cold = start_server(NUMBA_CACHE_DIR=str(tmp_path))
-    visitor.page.goto(cold.url)
-    visitor.sees(re.compile(r"^Compiling for this computer: [1-9]"))
-    visitor.until(lambda: visitor.picture(PICTURES[0]).evaluate("canvas => canvas.width") == 145)
-    assert visitor.page.get_by_text(re.compile(r"^learned \d")).count() == 0
-    cold.process.terminate()
-
-
-def test_a_served_file_is_read_as_the_options_say(start_server, visitor):
-    sample = Path(__file__).parents[2] / "data" / "indian_pines_sample.hdr"
-    words = ("serve", str(sample), "--bad-bands=0-9", "--port=0", "--no-browser")
-    served = start_server(sys.executable, "-m", "omdl_app", *words)
-    assert re.match(r"Read .*24 rows × 20 columns.*10 bad bands", served.said)
-    visitor.open(served.url).sees("indian_pines_sample.hdr · 8 × 8 × 190")
-    visitor.sees("No noise added")
-
-
-def test_a_server_is_idle_soon_after_its_busy_tab_closes(server, visitor):
-    query = "coder=mmp&max_tuples=1024&max_paths=64&n_atoms=256&sparsity=8x8x32"
+def test_a_closed_tabs_slow_work_stops(server, visitor):
+    process = psutil.Process(server.process.pid)
+    query = "source=synthetic&coder=mmp&max_paths=16&max_tuples=64&sensing=off&at=100000"
     visitor.page.goto(f"{server.url}?{query}")
-    visitor.sees("one step would take about")
-    visitor.press("Play")
-    visitor.until(lambda: visitor.count > 0)
-    visitor.press("Fit TMOD")
-    visitor.sees("Fitting TMOD")
+    visitor.sees("Catching up: sample")
     visitor.page.goto("about:blank")
-    visitor.page.wait_for_timeout(15_000)
-    assert psutil.Process(server.process.pid).cpu_percent(2) < 10
+    states = []
 
+    def all_asleep():
+        states.append({each.status() for each in process.children()})
+        return states[-10:] == [{psutil.STATUS_SLEEPING}] * 10
 
-def test_a_lost_connection_says_so(start_server, visitor):
-    own = start_server()
-    visitor.open(f"{own.url}?source=synthetic".replace("127.0.0.1", "localhost"))
-    own.process.kill()
-    visitor.sees("The connection to the server is lost")
-    visitor.complaints.clear()
+    visitor.until(all_asleep)

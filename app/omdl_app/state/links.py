@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl, urlencode
 from omdl_app.lessons.course import find_lesson
 from omdl_app.lessons.lesson import Lesson
 from omdl_app.state.place import MOST_PINS, Place
-from omdl_app.timeline.timeline import MOST_CHANGES, Change, Start, Timeline
+from omdl_app.timeline.timeline import MOST_CHANGES, Change, Start, Timeline, checked
 from omdl_core import Settings
 from omdl_core.experiments.query import as_query
 from omdl_core.experiments.settings import (
@@ -161,7 +161,9 @@ class Reader:
             with self._alone("changes"):
                 if at < start.first:
                     raise ValueError(f"this run begins at sample {start.first}")
-                self.start(timeline.settings(at).after(values))
+                if fixed := [name for name in values if not SETTINGS[name].live]:
+                    raise ValueError(f"{', '.join(fixed)} cannot change mid-run")
+                checked(Start(timeline.settings(at).after(values), start.scene))
                 timeline = timeline.changed(at, **values)
         return timeline
 

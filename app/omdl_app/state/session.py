@@ -22,7 +22,7 @@ from omdl_app.state.place import MOST_PINS, Branch, Place
 from omdl_app.state.sources import UNTIED, OpenFile, Sources, file_of
 from omdl_app.timeline.pacing import Pace
 from omdl_app.timeline.service import Service, shared_service
-from omdl_app.timeline.timeline import MOST_CHANGES, Start, Timeline, sizes_of
+from omdl_app.timeline.timeline import MOST_CHANGES, Start, Timeline, checked, sizes_of
 from omdl_core import Settings
 from omdl_core.experiments.settings import SETTINGS, SYNTHETIC
 from omdl_core.experiments.sizes import Sizes, shortest
@@ -103,7 +103,7 @@ class Session(param.Parameterized):
 
     def check(self, settings: Settings) -> Sizes:
         """Their sizes. Raises ValueError for settings that the page cannot run."""
-        return _checked(self.sources.start(settings))
+        return checked(self.sources.start(settings))
 
     # Time
 
@@ -145,7 +145,7 @@ class Session(param.Parameterized):
                 return timeline.until(at)
             return Timeline(self.sources.start(settings))
         scene = timeline.start.scene
-        sizes = _checked(Start(settings, scene))
+        sizes = checked(Start(settings, scene))
         # A size that is back where it was must leave no change, even if it was automatic.
         for earlier in (before, timeline.settings(at - 1) if at else Settings()):
             for name in settings.differences(earlier).keys() & vars(sizes).keys():
@@ -182,7 +182,7 @@ class Session(param.Parameterized):
         timeline = self.timeline.without(at)
         try:
             for settings in timeline.stages:
-                _checked(Start(settings, timeline.start.scene))
+                checked(Start(settings, timeline.start.scene))
         except ValueError as error:
             self.notice = f"A later change needs this one: {error}."
         else:
@@ -239,7 +239,7 @@ class Session(param.Parameterized):
 
     def carry_on(self, timeline: Timeline, at: int, story: str = "") -> None:
         """Pin the live run, and go to another at this sample. May raise ValueError."""
-        _checked(timeline.start)
+        checked(timeline.start)
         if timeline.start.saved:
             self.belongings.add_loaded(timeline.start)
         pins = self.place.pins
@@ -253,7 +253,7 @@ class Session(param.Parameterized):
         """Start on a user's own cube or samples, as they are. May raise ValueError."""
         plain = {"init": Settings().init, "scene_snr": inf}
         start = Start(self.settings.replace(**UNTIED | file.own_settings | plain), file.attached)
-        _checked(start)
+        checked(start)
         self.pause()
         self._go(self.place.on(Timeline(start), 0))
 
@@ -324,7 +324,7 @@ class Session(param.Parameterized):
 
     def _follow(self, query: Mapping[str, str], arriving: bool) -> None:
         def start(settings: Settings) -> Start:
-            _checked(made := self.sources.start(settings))
+            checked(made := self.sources.start(settings))
             return made
 
         base, loaded = self._base or Settings(), self.belongings.loaded
@@ -402,12 +402,6 @@ class Session(param.Parameterized):
         if "n_atoms" in moved and not settings.known_cores:
             names = ["true_sparsity", "true_atoms"]
         return {name: shortest(getattr(sizes, name)) for name in names}
-
-
-def _checked(start: Start) -> Sizes:
-    if start.settings.score_every == 0:
-        raise ValueError("score_every must be at least 1 on the page, which shows the curves")
-    return sizes_of(start.settings, start.scene)
 
 
 def _same_sizes(settings: Settings, scene: Any, sizes: Sizes) -> bool:

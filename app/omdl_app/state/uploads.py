@@ -27,7 +27,7 @@ class Upload:
         names, self._missing = _checked(announced, most_bytes)
         self.total = sum(self._missing)
         self._private = Path(tempfile.mkdtemp(prefix="omdl-upload-"))
-        self.discard = weakref.finalize(self, shutil.rmtree, self._private, ignore_errors=True)
+        self._delete = weakref.finalize(self, shutil.rmtree, self._private, ignore_errors=True)
         # A folder of band images is itself the cube, and so needs a name that a user would know.
         folder = self._private / (Path(names[0]).stem.rstrip("0123456789_-. ") or "bands")
         self.paths = [folder / name for name in names]
@@ -38,6 +38,10 @@ class Upload:
             except OSError as error:
                 self.discard()
                 raise ValueError(f"{path.name} cannot be stored: {error.strerror}") from error
+
+    def discard(self) -> None:
+        """Whoever holds this method keeps the files until then."""
+        self._delete()
 
     @property
     def missing(self) -> int:

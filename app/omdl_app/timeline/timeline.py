@@ -171,6 +171,13 @@ def sizes_of(settings: Settings, scene: Attached | None) -> Sizes:
     return sizes
 
 
+def checked(start: Start) -> Sizes:
+    """Its sizes. Raises ValueError for a start that the page cannot run."""
+    if start.settings.score_every == 0:
+        raise ValueError("score_every must be at least 1 on the page, which shows the curves")
+    return sizes_of(start.settings, start.scene)
+
+
 def _short(values: Mapping[str, Any]) -> dict[str, Any]:
     """``(4, 4, 4)`` as 4, so that two ways to ask for one run share their frames."""
     return {
