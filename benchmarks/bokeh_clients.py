@@ -24,10 +24,9 @@ class Client:
         token = re.findall(r'"token":\s*"([^"]+)"', page)[0]
         address = f"ws://{urlsplit(url).netloc}/ws"
         self._socket = await websocket_connect(address, subprotocols=["bokeh", token])
+        await self._receive()  # The server's greeting.
         await self._send("PULL-DOC-REQ", {})
-        while '"doc"' not in (text := str(await self._socket.read_message()))[:10]:
-            pass
-        self._play = _play_button(json.loads(text))
+        self._play = _play_button(json.loads(await self._receive()))
         await self._event("document_ready", [])
         self._listening = asyncio.ensure_future(self._listen())
 
@@ -37,6 +36,10 @@ class Client:
 
     async def close(self) -> None:
         self._socket.close()
+
+    async def _receive(self) -> Any:
+        """A message's content, which follows its header and its metadata."""
+        return [await self._socket.read_message() for _ in range(3)][-1]
 
     async def _listen(self) -> None:
         while (message := await self._socket.read_message()) is not None:
