@@ -30,8 +30,8 @@ from omdl_app.widgets.part import Part
 from omdl_app.widgets.sidebar import sidebar
 from omdl_app.widgets.transport import Transport
 
-# The longest between two ticks, for jobs that report their progress.
-ROUTINE_SECONDS = 0.2
+# The longest between two ticks: while there is progress to report, and while there is none.
+ROUTINE_SECONDS, IDLE_SECONDS = 0.2, 1.0
 # A view shows after this long even with nothing to draw, as when the learner is being compiled.
 FIRST_FRAME_SECONDS = 2.0
 PRIMARY = "#14639e"
@@ -135,8 +135,11 @@ class Dashboard:
                 self._draw(part, needs, changed, touched)
                 part.tick()
             self._reveal(needs)
-        wait = max(self._metronome.wait, self.transport.time.wait) if self._ahead() else 0
-        return min(wait or ROUTINE_SECONDS, ROUTINE_SECONDS)
+        if ahead := self._ahead():
+            wait = max(self._metronome.wait, self.transport.time.wait)
+        own_work = session.jobs.titles or type(self._visible).tick is not Part.tick
+        longest = ROUTINE_SECONDS if own_work or not session.settled else IDLE_SECONDS
+        return min(wait if ahead and wait else longest, longest)
 
     def _touch(self) -> None:
         self._touched = True

@@ -22,7 +22,7 @@ from omdl_app.widgets.layout import column
 
 ABANDONED_SECONDS = 2.0
 # Browsers limit how often the address may change, and a moving playhead would change it always.
-ADDRESS_SECONDS = 0.5
+ADDRESS_SECONDS = 1.0
 OWN_STYLE = ("Axis", "ColorBar", "Grid", "Plot", "Title")
 THEME = {
     "light": {"palette": {"primary": {"main": PRIMARY}}},

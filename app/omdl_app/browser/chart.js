@@ -5,6 +5,7 @@ function chart({send = () => {}} = {}) {
   const canvas = svg("svg", {class: "canvas", role: "img"}, axes, lines, marks)
   const legend = make("div", "legend"), tip = make("div", "tip"), note = make("div", "empty")
   const frame = make("div", "frame", canvas), element = make("div", "chart", frame, note, tip, legend)
+  const writeNote = writer(note)
   let spec, width = 0, height = 0, across, up, box
 
   const scale = ({start, end, log}, from, to) => {
@@ -63,7 +64,7 @@ function chart({send = () => {}} = {}) {
   function draw() {
     if (!spec) return
     drawLegend(spec.legend)
-    note.textContent = spec.note
+    writeNote(spec.note)
     if (!width) return
     const longest = Math.max(0, ...spec.y.ticks.map(([, words]) => words.length))
     const left = spec.y.label ? 26 + 6.2 * Math.max(longest, 4) : 8 + 6.2 * longest

@@ -15,26 +15,22 @@ function learnScreen({send}) {
   const errorsTitle = line("heading"), errors = chart({send})
   const atomsTitle = line("heading"), atoms = chart(), tiles = picture({label: "Spatial atoms"})
   const pairs = group("pairs", tiles, make("div", "note", "rows × columns"))
-  const tools = make("div"), every = chart(), angle = chart()
-  every.element.style.setProperty("--height", "320px")
-  angle.element.style.setProperty("--height", "180px")
+  const angle = chart(), angles = group("angles", angle)
 
   const screen = group(
     "screen",
-    group("pictures", ...cards.map((card) => group("card", ...Object.values(card))), aside),
+    group("pictures", ...cards.map((card) => group("card", ...Object.values(card))), aside, angles),
     group("plots", group("errors", errorsTitle, errors),
-      group("atoms", atomsTitle, group("beside", atoms, pairs))),
-    tools, every, angle)
+      group("atoms", atomsTitle, group("beside", atoms, pairs))))
 
   const optional = (part, spec, holder = part.element) => {
     holder.hidden = !spec
     if (spec) part.show(spec)
   }
-  for (const each of [every.element, angle.element, pairs]) each.hidden = true
+  angles.hidden = pairs.hidden = true
   return {
     element: group("learn", screen),
     aside,
-    tools,
     scene(spec) {
       cards[0].image.show(spec.seen)
       optional(clean, spec.clean, truth)
@@ -51,14 +47,13 @@ function learnScreen({send}) {
       cards.forEach((card, n) => { card.title.show(spec.titles[n]); card.score.show(spec.scores[n]) })
       errorsTitle.show(spec.title)
       errors.show(spec.chart)
-      optional(angle, spec.angle)
+      optional(angle, spec.angle, angles)
       screen.classList.toggle("stale-errors", spec.stale)
     },
     atoms(spec) {
       atomsTitle.show(spec.title)
       atoms.show(spec.chart)
       optional(tiles, spec.tiles, pairs)
-      optional(every, spec.every)
     },
   }
 }

@@ -4,20 +4,24 @@ function picture({label}) {
   const canvas = make("canvas"), boxes = svg("svg", {"aria-hidden": true})
   const note = make("div", "tag"), element = make("div", "picture", canvas, boxes, note)
   Object.assign(canvas, {role: "img", ariaLabel: label})
+  const write = writer(note), resize = whenNew(([columns, rows, outlines]) => {
+    Object.assign(canvas, {width: columns, height: rows})
+    boxes.setAttribute("viewBox", `0 0 ${columns} ${rows}`)
+    boxes.replaceChildren(...outlines.map(([y, x, height, width]) => svg("rect", {x, y, width, height})))
+  })
   let latest
   function show(spec) {
     if (spec?.png === latest?.png && `${spec?.outlines}` === `${latest?.outlines}`) return
     latest = spec
-    note.textContent = spec?.note ?? ""
+    write(spec?.note)
     if (!spec) return canvas.getContext("2d").clearRect(0, 0, canvas.width, canvas.height)
     const image = new Image()
     image.onload = () => {
       if (spec.png !== latest?.png) return
-      Object.assign(canvas, {width: image.width, height: image.height})
-      canvas.getContext("2d").drawImage(image, 0, 0)
-      boxes.setAttribute("viewBox", `0 0 ${image.width} ${image.height}`)
-      boxes.replaceChildren(
-        ...spec.outlines.map(([y, x, height, width]) => svg("rect", {x, y, width, height})))
+      resize([image.width, image.height, spec.outlines])
+      const context = canvas.getContext("2d")
+      context.globalCompositeOperation = "copy"
+      context.drawImage(image, 0, 0)
     }
     image.src = spec.png
   }

@@ -5,6 +5,7 @@ import ipaddress
 import logging
 import secrets
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -177,6 +178,8 @@ def _run(server: Any, url: str | None) -> None:
     loop = server.io_loop.asyncio_loop
     # The matrices are small, and the workers need the cores.
     use_one_thread()
+    # A worker stands idle until its thread here gets a turn.
+    sys.setswitchinterval(0.001)
     for name in ("asyncio", "bokeh.server.views.ws"):
         logging.getLogger(name).addFilter(_is_news)
     server.start()

@@ -6,7 +6,7 @@ at once, greedily, from their Gram matrices. That leaves out the coder's last ex
 picture's error is that of the full way or a little more. Scores never come from here.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from omdl_core.sensing.noise import noise_ratio, with_noise
 from omdl_core.tensor import Floats, unit_columns
 
 DECODERS = ("sparse", "linear")
+MOST_KEPT = 8
 
 
 class Spectra:
@@ -30,6 +31,7 @@ class Spectra:
     def __init__(self, cube: Cube, window: tuple[slice, slice], shape: Sequence[int]) -> None:
         values = cube[*window, np.flatnonzero(cube.good_bands)]
         self._missing = np.isnan(values)
+        self._latest: dict[Hashable, Floats] = {}
         if self._missing.all():
             values[...] = 0
         elif self._missing.any():
@@ -58,10 +60,27 @@ class Spectra:
         ]
 
     def rebuilt(self, snapshot: Snapshot, band: int) -> Floats:
-        span = np.linalg.qr(snapshot.dictionaries[2])[0]
-        return self._picture(_coded(self._times(span), self._grams, span, snapshot, band), band)
+        def make() -> Floats:
+            span = np.linalg.qr(snapshot.dictionaries[2])[0]
+            return self._picture(_coded(self._times(span), self._grams, span, snapshot, band), band)
+
+        return self._once(make, snapshot, band)
 
     def recovered(self, snapshot: Snapshot, band: int, target: str) -> Floats:
+        settings, design = snapshot.settings, snapshot.designs[target]
+        assert design.memory_ is not None
+        arrays = *design.projections_, *design.memory_.scatters, design.memory_.recent
+        how = settings.decoder, settings.measurement_snr, settings.seed, _digest(arrays)
+        return self._once(lambda: self._recovered(snapshot, band, target), snapshot, band, *how)
+
+    def _once(self, make: Callable[[], Floats], snapshot: Snapshot, *others: Hashable) -> Floats:
+        """A change of λ alters neither picture, and one of the sensing leaves the first alone."""
+        key = _digest(snapshot.dictionaries), snapshot.sizes.sparsity, others
+        picture = self._latest.pop(key) if key in self._latest else make()
+        self._latest = dict([*list(self._latest.items())[-MOST_KEPT:], (key, picture)])
+        return picture
+
+    def _recovered(self, snapshot: Snapshot, band: int, target: str) -> Floats:
         settings, design = snapshot.settings, snapshot.designs[target]
         Phis, Psis, noise = design.projections_, snapshot.dictionaries, settings.measurement_snr
         sizes = snapshot.sizes.sparsity
@@ -89,6 +108,10 @@ class Spectra:
         picture = np.empty(self._values.shape[:2])
         picture.ravel()[self._pixels] = self._scale * patches
         return np.where(self._missing[:, :, band], np.nan, picture)
+
+
+def _digest(arrays: Sequence[Floats]) -> int:
+    return hash(tuple(each.tobytes() for each in arrays))
 
 
 def _coded(Z: Floats, grams: list[Floats], span: Floats, snapshot: Snapshot, band: int) -> Floats:

@@ -25,8 +25,9 @@ class _Job(NamedTuple):
 class BackgroundJobs:
     """At most one job runs under each title, and the latest request under it is the one heard."""
 
-    def __init__(self, report: Callable[[str], None]) -> None:
-        self._report = report
+    def __init__(self, report: Callable[[str], None], wake: Callable[[], object] = tuple) -> None:
+        """``wake`` is called when a job starts, and on its thread when it ends."""
+        self._report, self._wake = report, wake
         self._running: dict[str, _Job] = {}
         # A job may say here, under its title, what share of it is done.
         self.shares: dict[str, float] = {}
@@ -41,7 +42,9 @@ class BackgroundJobs:
         if title in self._running:
             self._waiting[title] = work, then
             return
-        self._running[title] = _Job(in_background(work), then)
+        self._running[title] = _Job(result := in_background(work), then)
+        result.add_done_callback(lambda _: self._wake())
+        self._wake()
 
     def poll(self) -> None:
         for title, job in list(self._running.items()):

@@ -59,7 +59,9 @@ class Session(param.Parameterized):
         super().__init__()
         self.service, self.belongings = service or shared_service(), Belongings.claim(token)
         self.sources, self.kept = Sources(served, self.belongings.uploads), self.belongings.kept
-        self.jobs = BackgroundJobs(lambda notice: self.param.update(notice=notice))
+        self.jobs = BackgroundJobs(
+            lambda notice: self.param.update(notice=notice), lambda: self.touch()
+        )
         self.closed = threading.Event()
         self.on_close: list[Callable[[], None]] = [self.belongings.release]
         # Called whenever the page may have to ask for something else, or draw again.

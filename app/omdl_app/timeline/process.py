@@ -15,6 +15,8 @@ from typing import IO, Any
 from omdl_core.threads import ONE_THREAD
 
 _LENGTH_BYTES = 8
+# Linux alone heeds it. Past its limit for one user it refuses, so stay far below.
+_PIPE_BYTES = 2**19
 
 
 class Line:
@@ -47,6 +49,8 @@ class Process(Line):
             [sys.executable, "-P", "-m", "omdl_app.timeline.worker", str(niceness), task],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            # A keyframe is some megabytes, and each refill of a pipe waits for the page's thread.
+            pipesize=_PIPE_BYTES,
             env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(path)},
         )
         assert child.stdout is not None

@@ -10,6 +10,7 @@ from panel.custom import Children, JSComponent
 from omdl_app.browser import as_json, read, source
 from omdl_app.naming import describe_change
 from omdl_app.plots.colours import ORANGE
+from omdl_app.plots.lines import Chart
 from omdl_app.plots.scene_window import first_look
 from omdl_app.state.place import Branch
 from omdl_app.state.session import Session
@@ -32,14 +33,12 @@ class LearnScreen(JSComponent):
 
     scene, pictures, errors, atoms = (param.String("") for _ in range(4))
     aside = Children(doc="What stands under the clean scene.")
-    tools = Children(doc="What stands under the plots.")
 
     _stylesheets: ClassVar[list[str]] = [read("style.css")]
     _script = """
     export function render({model}) {
       const screen = learnScreen({send: (key) => model.send_msg(key)})
       screen.aside.append(...model.get_child("aside"))
-      screen.tools.append(...model.get_child("tools"))
       for (const part of ["scene", "pictures", "errors", "atoms"]) {
         const show = () => model[part] && screen[part](JSON.parse(model[part]))
         model.on(part, show)
@@ -99,9 +98,10 @@ class LearningView(View):
         self.screen = LearnScreen(
             lambda key: self._chip_used(["take", key]),
             aside=[self._picker.layout, self._as_errors],
-            tools=[column(self._chips, tools, self._fitting)],
         )
-        self.layout = column(self.screen)
+        self.grid = Chart(320)
+        self._more = column(self.grid, visible=False)
+        self.layout = column(self.screen, self._chips, tools, self._fitting, self._more)
         if (cube := session.sources.cube(session.settings)) is not None:
             look = session.settings, session.sizes, cube, self._picker.band
             session.jobs.start("Reading the scene", lambda: first_look(*look), self._preview)
@@ -123,29 +123,41 @@ class LearningView(View):
         return needs
 
     def draw(self, shown: Shown) -> None:
-        session, screen = self.session, self.screen
+        parts = {}
         if atoms := shown.new("atoms"):
-            screen.atoms = atoms
+            parts["atoms"] = atoms
+            every = json.loads(atoms).get("every") if self._every.value else None
+            if every:
+                self.grid.draw(every)
+            self._more.visible = bool(every)
         if pictures := shown.new("pictures"):
             spec = {"images": pictures.images, "stale": shown["pictures"].stale}
-            screen.scene, screen.pictures = pictures.scene, as_json(spec)
-        if set(shown.fresh) <= {"atoms", "pictures"}:
-            return
-        self._chips.draw(self._chip_list())
-        fits = shown.value("fits") if "fits" in shown and not shown["fits"].stale else None
-        waiting = session.fitted and (fits is None and not getattr(shown.get("fits"), "answer", ""))
-        self._fitting.text = "Fitting TMOD and TKSVD…" if waiting else ""
-        if now := shown.value("readings"):
-            screen.errors = data.errors(
-                now,
-                tuple((o, it) for o in others(session.place) if (it := shown.value(o.key))),
-                None if "future" not in shown or shown["future"].stale else shown.value("future"),
-                fits._replace(under=self._fitted_under()) if fits else data.Fits(),
-                session.log_axis,
-                self._on_stream.value,
-                self._as_errors.value,
-                shown["readings"].stale,
-            )
+            parts |= {"scene": pictures.scene, "pictures": as_json(spec)}
+        if not set(shown.fresh) <= {"atoms", "pictures"}:
+            self._chips.draw(self._chip_list())
+            waiting = self.session.fitted and ("fits" not in shown or shown["fits"].stale)
+            self._fitting.text = "Fitting TMOD and TKSVD…" if waiting else ""
+            if shown.value("readings"):
+                parts["errors"] = self._errors(shown)
+        # Together, since Panel's cost is for each update and not for each byte.
+        self.screen.param.update(**parts)
+
+    def _errors(self, shown: Shown) -> str:
+        session = self.session
+        future, fits = (
+            shown.value(name) if name in shown and not shown[name].stale else None
+            for name in ("future", "fits")
+        )
+        return data.errors(
+            shown.value("readings"),
+            tuple((o, it) for o in others(session.place) if (it := shown.value(o.key))),
+            future,
+            fits._replace(under=self._fitted_under()) if fits else data.Fits(),
+            session.log_axis,
+            self._on_stream.value,
+            self._as_errors.value,
+            shown["readings"].stale,
+        )
 
     def _preview(self, clean: Any) -> None:
         self.screen.scene = self.screen.scene or data.preview(clean)

@@ -22,7 +22,7 @@ SLOW_SECONDS = 0.7
 MOST_MARKS = 60
 # How long a frame waits for the browser to paint the last ones. A client that has never said that
 # it painted one is no browser, and gets frames at a modest rate.
-PATIENCE_SECONDS, UNHEARD_SECONDS = 1.0, 0.15
+PATIENCE_SECONDS, UNHEARD_SECONDS = 1.0, 0.1
 # Panel can leave a message unsent until the next one, so even an idle page sends one this often.
 IDLE_SECONDS = 2.0
 _BUTTON = {
