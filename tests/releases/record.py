@@ -143,7 +143,7 @@ def link_values(setting):
 
 def link_places():
     """What a link's ``lesson`` and ``view`` may name. A lesson's place is its number."""
-    from omdl_app.state.lessons import LESSONS
+    from omdl_app.lessons.course import LESSONS
     from omdl_app.views import VIEWS
 
     return {

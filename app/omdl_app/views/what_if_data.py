@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 ALIKE = 1.002
 # The largest size has to be worse than the best by this ratio for that to be a true best.
 CLEARLY = 1.02
+# A curve has a knee if it sags by this share of its height.
+BENT = 0.05
 
 
 class Outlook(NamedTuple):
@@ -67,7 +69,7 @@ def verdict(errors: Sequence[float | None], priced: bool) -> tuple[int | None, s
     """The position to mark, and what to call it. ``priced`` positions cost more as they rise.
 
     Where more always fits better, the knee is the position that lies furthest below the straight
-    line from the first error to the last, on a log scale.
+    line from the first error to the last: on a log scale, or else on a plain one.
 
     >>> verdict([0.3, 0.1, 0.2], True), verdict([0.8, 0.11, 0.1, 0.09], True)
     ((1, 'best'), (1, 'knee'))
@@ -80,8 +82,9 @@ def verdict(errors: Sequence[float | None], priced: bool) -> tuple[int | None, s
         return None, "no effect"
     if not priced or known[max(known)] > CLEARLY * known[best]:
         return best, "best"
-    x, y = np.array(list(known)), np.log(np.maximum(list(known.values()), 1e-4))
-    below = np.interp(x, x[[0, -1]], y[[0, -1]]) - y
-    if below.max() < 0.05 * np.ptp(y):
-        return None, "more fits better"
-    return int(x[below.argmax()]), "knee"
+    x, errors_known = np.array(list(known)), np.maximum(list(known.values()), 1e-4)
+    for y in (np.log(errors_known), errors_known):
+        below = np.interp(x, x[[0, -1]], y[[0, -1]]) - y
+        if below.max() > BENT * np.ptp(y):
+            return int(x[below.argmax()]), "knee"
+    return None, "more fits better"
