@@ -1,6 +1,8 @@
 """Restoration beside its peers: quality on damaged copies of any cube, speed, and a large file.
 
 python benchmarks/restoration.py [FILE ...] [--variable NAME] [--case NAME] [--method NAME]
+python benchmarks/restoration.py [FILE ...] --resampled | --stripes
+python benchmarks/restoration.py --classify
 python benchmarks/restoration.py [FILE] --speed
 python benchmarks/restoration.py [FILE] --large 630
 """
@@ -18,17 +20,23 @@ from unittest import mock
 import numpy as np
 import psutil
 import spectral
+from scipy.ndimage import uniform_filter
+from sklearn.model_selection import GridSearchCV, train_test_split
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
 
 from omdl_core import Cube, indian_pines, open_cube, psnr, restore
 from omdl_core.io.saving import cube_writer
 from omdl_core.restoration import fitting
 from omdl_core.restoration.baselines import best_rank_pca, fill_gaps
-from omdl_core.restoration.damage import CASES, damage
+from omdl_core.restoration.damage import CASES, RESAMPLINGS, STRIPINGS, damage
 from omdl_core.restoration.noise import estimate_noise
 from omdl_core.threads import use_one_thread
 
 ALL_CASES = [*CASES, "six bands"]
 BM3D_IMAGES = 8
+SIDE = 32
 MNF_RANKS = (1, 2, 3, 4, 5, 6, 8, 10, 12, 16)
 
 
@@ -89,8 +97,8 @@ def volume_bm4d(damaged, clean, outliers):
     profile = bm4d.BM4DProfile()
     profile.num_threads = 1
     noise, white = whitened(damaged)
-    span = np.ptp(white)
-    return noise.unwhiten(span * bm4d.bm4d(white / span, 1 / span, profile))
+    span, sigma = np.ptp(white), np.sqrt(noise.sharing.in_patches)
+    return noise.unwhiten(span * bm4d.bm4d(white / span, sigma / span, profile))
 
 
 METHODS = {
@@ -127,6 +135,59 @@ def quality(scenes, cases, methods, seed):
                 estimate = METHODS[method](damaged, clean, case == "mixed")
                 scores[method].append(f"{psnr(clean, estimate, 1):.2f}")
         print(f"| {case} |", " | ".join(map(" / ".join, scores.values())), "|", flush=True)
+
+
+def resampled(scenes, methods, seed):
+    print(f"PSNR in dB, for the first {SIDE} × {SIDE} pixels of each scene, at σ 0.05\n")
+    print("| resampling |", " | ".join(methods), "|\n|", " --- |" * (len(methods) + 1))
+    for kind, resample in RESAMPLINGS.items():
+        pairs = [
+            (resample(damage(clean, noise=0.05, random_state=seed)), resample(clean))
+            for clean in (scene[:SIDE, :SIDE] for scene in scenes)
+        ]
+        cells = (
+            " / ".join(f"{psnr(pair[1], METHODS[method](*pair, False), 1):.1f}" for pair in pairs)
+            for method in methods
+        )
+        print(f"| {kind} |", " | ".join(cells), "|", flush=True)
+
+
+def stripes(scenes, seed):
+    print("dB lost to the stripes, for the first 64 × 64 pixels of each scene\n")
+    print("| stripes | σ 0.02, left in | σ 0.02 | σ 0.005 |\n|", " --- |" * 4)
+    scenes = [scene[:64, :64] for scene in scenes]
+
+    def scores(noise, kind=None, outliers=False):
+        for clean in scenes:
+            added = STRIPINGS[kind](clean, np.random.default_rng(seed)) if kind else 0
+            damaged = damage(clean, noise=noise, random_state=seed) + added
+            yield psnr(clean, restore(damaged, outliers=outliers), 1)
+
+    controls = {noise: np.array(list(scores(noise))) for noise in (0.02, 0.005)}
+    for kind in (None, *STRIPINGS):
+        losses = (
+            controls[noise] - list(scores(noise, kind, outliers))
+            for noise, outliers in ((0.02, False), (0.02, True), (0.005, True))
+        )
+        cells = (" / ".join(f"{loss:.1f}" for loss in each) for each in losses)
+        print(f"| {kind or 'none'} |", " | ".join(cells), "|", flush=True)
+
+
+def classify():
+    """An SVM learns Indian Pines' crops from a tenth of the labelled pixels, and names the rest."""
+    cube = indian_pines()
+    labelled, versions = cube.labels > 0, {"as it is": cube[...], "restored": restore(cube[...])}
+    versions |= {f"{n}, 3 × 3 mean": uniform_filter(x, (3, 3, 1)) for n, x in versions.items()}
+    grid = {"svc__C": [10, 100, 1000], "svc__gamma": [0.001, 0.005]}
+    for name, values in versions.items():
+        scores = []
+        for seed in range(3):
+            X, others, y, truth = train_test_split(
+                values[labelled], cube.labels[labelled], train_size=0.1, random_state=seed
+            )
+            search = GridSearchCV(make_pipeline(StandardScaler(), SVC()), grid, cv=3).fit(X, y)
+            scores.append(100 * search.score(others, truth))
+        print(f"{name}: {np.mean(scores):.1f} % ({min(scores):.1f} to {max(scores):.1f})")
 
 
 def cpu_seconds(function, *arguments):
@@ -204,13 +265,18 @@ def main():
     parser.add_argument("--case", action="append", choices=ALL_CASES)
     parser.add_argument("--method", action="append", choices=METHODS)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--speed", action="store_true")
+    for flag in ("--resampled", "--stripes", "--classify", "--speed"):
+        parser.add_argument(flag, action="store_true")
     parser.add_argument("--large", type=float, metavar="MB")
     arguments = parser.parse_args()
     use_one_thread()
     scenes = [load(file, arguments.variable) for file in arguments.files]
     if arguments.speed:
         speed(scenes[0])
+    elif arguments.stripes:
+        stripes(scenes, arguments.seed)
+    elif arguments.classify:
+        classify()
     elif arguments.large:
         large_file(scenes[0], arguments.large)
     else:
@@ -218,7 +284,10 @@ def main():
         if absent:
             print(f"Not installed, and so left out: {', '.join(absent).lower()}")
         methods = [name for name in arguments.method or METHODS if name not in absent]
-        quality(scenes, arguments.case or ALL_CASES, methods, arguments.seed)
+        if arguments.resampled:
+            resampled(scenes, methods, arguments.seed)
+        else:
+            quality(scenes, arguments.case or ALL_CASES, methods, arguments.seed)
 
 
 if __name__ == "__main__":

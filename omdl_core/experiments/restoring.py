@@ -15,7 +15,9 @@ from omdl_core.experiments.workers import job_count, run_tasks
 from omdl_core.experiments.workers.tasks import NoResult
 from omdl_core.io.opening import origin_of
 from omdl_core.io.saving import check_cube_output, cube_files, cube_writer, narrowed
-from omdl_core.restoration.model import Model, Progress, part_of, unwatched
+from omdl_core.restoration.findings import Findings
+from omdl_core.restoration.flags import Flags, in_full
+from omdl_core.restoration.model import Progress, part_of, unwatched
 from omdl_core.restoration.noise import as_noise
 from omdl_core.restoration.scene import survey_layout
 from omdl_core.restoration.tiles import Restored, Tile, TileRestorer, join, split
@@ -26,7 +28,8 @@ from omdl_core.tensor import Floats
 class Report:
     """What a restoration found and did. Holes are counted in pixels, and the rest in values."""
 
-    model: Model | None
+    findings: Findings
+    flags: Flags
     files: tuple[Path, ...]
     holes: int
     filled: int = 0
@@ -41,6 +44,18 @@ def check_outputs(cube: Cube, out: Path, residual: Path | None, force: bool) -> 
         for file in check_cube_output(residual, cube, force):
             if os.path.realpath(file) in ours:
                 raise ValueError(f"the result and the residual would both be written to {file}")
+
+
+def options_text(stated: Floats | None, outliers: bool) -> str:
+    """What a written cube records of how it was restored.
+
+    >>> options_text(None, True), options_text(np.full(3, 0.5), False)
+    ('restore, noise estimated, outliers on', 'restore, noise 0.5, outliers off')
+    """
+    noise = "estimated"
+    if stated is not None:
+        noise = " ".join(map(in_full, stated if np.ptp(stated) else stated[:1]))
+    return f"restore, noise {noise}, outliers {'on' if outliers else 'off'}"
 
 
 def write_restoration(
@@ -70,7 +85,10 @@ def write_restoration(
     model = fit_model(cube, layout, stated, outliers, random, part_of(progress, 0.05, fitted))
     work = _TileWork(cube, TileRestorer(model, layout, outliers), verify=scheduler is not None)
     paths = [out] if residual is None else [out, residual]
-    report = Report(model, sum(map(cube_files, paths), ()), int(layout.holes.sum()))
+    findings, options = Findings(model, cube.shape[2]), options_text(stated, outliers)
+    report = Report(
+        findings, layout.flags, sum(map(cube_files, paths), ()), int(layout.holes.sum())
+    )
 
     def windows() -> Generator[Floats, None, None]:
         progress(fitted, "Restoring tiles")
@@ -85,11 +103,13 @@ def write_restoration(
                 yield result.values
 
     with ExitStack() as stack:
-        writers = [stack.enter_context(cube_writer(path, cube)) for path in paths]
+        writers = [stack.enter_context(cube_writer(path, cube, options)) for path in paths]
         for top, strip in join(tiles, stack.enter_context(closing(windows())), cube.shape):
             writers[0](strip)
+            observed = layout.flags.blank(cube[top : top + len(strip)])
+            findings.add(observed, strip)
             if residual is not None:
-                writers[1](cube[top : top + len(strip)].astype(strip.dtype) - strip)
+                writers[1](observed.astype(strip.dtype) - strip)
     return report
 
 

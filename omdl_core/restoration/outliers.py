@@ -158,7 +158,8 @@ def _without_thin(split: Split, lines: Lines, limit: float) -> Split:
     if min(images.shape[:2]) < SHORTEST_LINE:
         return split
     down = min(range(3, 7), key=lambda n: abs(n * lines.slope - round(n * lines.slope)))
-    ridges = np.nan_to_num(images[:, 1:-1] - (images[:, 2:] + images[:, :-2]) / 2)
+    sides = np.pad(images, [(0, 0), (1, 1), (0, 0)], "reflect")
+    ridges = np.nan_to_num(images - (sides[:, 2:] + sides[:, :-2]) / 2)
     further = np.roll(ridges[down:], -round(down * lines.slope), axis=1)
     pixels, k = spectra_of([images]).astype(float), images.shape[2]
     thin = np.tensordot(ridges[:-down].astype(float), further, ((0, 1), (0, 1)))

@@ -27,7 +27,8 @@ def restore(
     """Take the noise out of a cube and fill its gaps, with a dictionary learned from that cube.
 
     Bands that are listed as bad, or are empty, pass through unchanged. So do a scene's empty
-    border, and any hole that holds a square of 9 × 9 missing pixels.
+    border, and any hole that holds a square of 9 × 9 missing pixels. A value that stands far
+    from all the others, such as an undeclared fill value, is treated as a gap, with a warning.
 
     Parameters
     ----------
@@ -116,7 +117,7 @@ class Restorer(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         scene = _as_cube(cube)
         self._check_bands(scene)
-        layout = survey_layout(scene, part_of(progress, 0, 0.05))
+        layout = _survey(scene, part_of(progress, 0, 0.05))
         values = self._restore(self._model, scene, layout, part_of(progress, 0.05, 1))
         return cube_like(cube, values) if isinstance(cube, Cube) else values
 
@@ -137,7 +138,7 @@ class Restorer(TransformerMixin, BaseEstimator):
     def _learn(self, cube: Cube, progress: Progress) -> tuple[Model | None, Layout]:
         stated = as_noise(self.noise, cube.shape[2])
         outliers, random = as_switch(self.outliers, "outliers"), as_generator(self.random_state)
-        layout = survey_layout(cube, part_of(progress, 0, 0.1))
+        layout = _survey(cube, part_of(progress, 0, 0.1))
         return fit_model(cube, layout, stated, outliers, random, part_of(progress, 0.1, 1)), layout
 
     def _adopt(self, model: Model | None, cube: Cube) -> Self:
@@ -174,6 +175,18 @@ class Restorer(TransformerMixin, BaseEstimator):
             values[top : top + len(strip)] = strip
         progress(1, "Done")
         return values
+
+
+def model_of(restorer: Restorer) -> Model | None:
+    """All that a fitted restorer has learned, for the package's own use."""
+    return restorer._model  # noqa: SLF001
+
+
+def _survey(cube: Cube, progress: Progress) -> Layout:
+    layout = survey_layout(cube, progress)
+    if len(layout.flags.found):
+        warnings.warn(layout.flags.warning(cube.name), stacklevel=5)
+    return layout
 
 
 def _as_cube(cube: Any) -> Cube:

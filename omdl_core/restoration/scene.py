@@ -1,6 +1,5 @@
 """Which bands and pixels of a cube there are to restore, and which to learn from."""
 
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -56,7 +55,7 @@ class Layout:
 
 
 def survey_layout(cube: Cube, progress: Progress) -> Layout:
-    """Read the whole cube, a strip at a time. Warn of any flags."""
+    """Read the whole cube, a strip at a time."""
     _check_size(cube)
     flags = Flags(-np.inf, np.inf, cube.listed_bands, np.empty(0))
     scan = _scan(cube, cube.listed_bands, flags, part_of(progress, 0, 0.8))
@@ -65,7 +64,6 @@ def survey_layout(cube: Cube, progress: Progress) -> Layout:
         raise ValueError(f"there is nothing to restore in {cube.name}: {cause}")
     flags = _find_flags(scan)
     if len(flags.found):
-        warnings.warn(flags.warning(cube.name), stacklevel=2)
         scan = _scan(cube, cube.listed_bands, flags, part_of(progress, 0.8, 0.9))
     low, high, peaks, cells, extremes = scan
     varying, constant = low < high, (low == high) & (low != 0)

@@ -172,7 +172,11 @@ def _correlations(images: Sequence[np.ndarray], axis: int) -> Floats:
         lines = [np.moveaxis(image, axis, 0) for image in images]
         products = sum(np.einsum("ijb,ijb->b", each[lag:], each[:-lag]) for each in lines)
         powers = sum(np.einsum("ijb,ijb->b", each[lag:] ** 2, each[:-lag] != 0) for each in lines)
-        found.append(np.median(products / np.maximum(powers, 1e-9)))
+        low, middle = np.quantile(products / np.maximum(powers, 1e-9), [0.15, 0.5])
+        # Resampling treats all the bands alike. Signal that is left in the errors does not.
+        if lag == 1 and low < 0.6 * middle:
+            break
+        found.append(middle)
         if found[-1] < LEAST_CORRELATION / 2:
             break
     if not found:

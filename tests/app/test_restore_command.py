@@ -42,6 +42,29 @@ def test_it_writes_what_the_library_returns_and_says_what_it_did(small, tmp_path
     assert all(word in said for word in ("Noise: sigma", "Noisiest bands", " nm)", "Rank "))
 
 
+def test_too_high_a_noise_is_shown_up_and_the_options_are_recorded(small, tmp_path):
+    out, page = tmp_path / "out.hdr", tmp_path / "report.html"
+    said = run(small, "--out", out, "--outliers", "--report", page).output
+    assert "shows no structure" in said
+    assert "No negative values" in said
+    said = run(small, "--out", out, "--noise", "3000", "--report", page).output
+    assert "has structure in" in said
+    assert page.read_text().count("<img") == 3 * min(page.read_text().count("<td>has structure"), 8)
+    assert "restore, noise 3000, outliers off" in out.read_text()
+    page.write_text("notes")
+    with pytest.raises(ValueError, match="--force"):
+        run(small, "--out", out, "--report", page)
+
+
+def test_negative_values_are_counted(tmp_path):
+    counts = np.random.default_rng(0).poisson(
+        np.linspace(0, 1, 24).reshape(24, 1, 1) ** 4, (24, 24, 20)
+    )
+    save_cube(Cube(counts), path := tmp_path / "counts.hdr")
+    said = run(path, "--out", tmp_path / "out.hdr").output
+    assert f"appeared: {(open_cube(tmp_path / 'out.hdr')[...] < 0).sum():,}. The cube had 0" in said
+
+
 def test_a_stated_noise_and_the_readers_options_are_passed_on(small, tmp_path):
     said = run(small, "--out", tmp_path / "out.hdr", "--noise", "2.5e2", "--bad-bands", "3").output
     assert "sigma 250 in the median band, as stated" in said
@@ -98,7 +121,7 @@ def test_the_workers_do_not_change_the_result_and_must_see_the_same_file(tmp_pat
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupted_run_leaves_nothing(tmp_path, number):
-    path = saved_scene(tmp_path / "scene.hdr", 900, 500)
+    path = saved_scene(tmp_path / "scene.hdr", 500, 500)
     words = ["restore", path, "--out", tmp_path / "a.hdr", "--residual", tmp_path / "b.tif"]
     with subprocess.Popen(
         [sys.executable, "-m", "omdl_app", *words, "--jobs", "2"],

@@ -12,10 +12,15 @@ from click.testing import CliRunner
 
 from omdl_app.cli import main
 from omdl_app.state import restoring
-from omdl_app.state.exports import cube_file
-from omdl_app.state.restoring import Request, restore_command, start_restoring, window_size
+from omdl_app.state.restoring import (
+    Request,
+    restore_command,
+    start_download,
+    start_restoring,
+    window_size,
+)
 from omdl_app.state.sources import OpenFile
-from omdl_app.views.restore import RestoreView
+from omdl_app.views.restore import RestoreView, _bars
 from omdl_app.widgets.swipe import Swipe
 from omdl_app.widgets.text import Text
 from omdl_core import Cube, Settings, indian_pines, open_cube, restore
@@ -47,7 +52,6 @@ def says(view, words):
     return any(words in each.text for each in view.layout.select(Text))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("kinds", [{}, {"gaps": True}, {"stripes": True, "spikes": True}])
 def test_restoration_beats_pca_which_beats_the_damage(open_tab, scene, kinds):
     request = Request(Cube(scene), noise=0.05, outliers="spikes" in kinds, **kinds)
@@ -61,7 +65,6 @@ def test_restoration_beats_pca_which_beats_the_damage(open_tab, scene, kinds):
         assert outcome.psnr["damaged"] == pytest.approx(-20 * np.log10(0.05), abs=0.2)
 
 
-@pytest.mark.slow
 def test_a_cube_as_it_is_gets_the_librarys_result_and_no_score(open_tab, scene):
     noisy = scene.copy()
     noisy[..., 7] += np.random.default_rng(0).normal(0, 400, scene.shape[:2])
@@ -72,20 +75,21 @@ def test_a_cube_as_it_is_gets_the_librarys_result_and_no_score(open_tab, scene):
     assert outcome.noisiest_band() == 6
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", ["restored.tif", "restored.hdr"])
-def test_a_window_is_downloaded_in_its_place_on_the_map(open_tab, mapped, monkeypatch, name):
-    monkeypatch.setattr(restoring, "MOST_PIXELS", 24 * 24)
-    outcome = finished(open_tab(), start_restoring(Request(open_cube(mapped), (10, 5)))).result
-    saved_as, content = cube_file(outcome.restored, name)
+@pytest.mark.parametrize("side", [24, 64])
+def test_the_whole_scene_is_downloaded_with_its_map(open_tab, mapped, monkeypatch, name, side):
+    monkeypatch.setattr(restoring, "MOST_PIXELS", side**2)
+    tab, cube = open_tab(), open_cube(mapped)
+    outcome = finished(tab, start_restoring(Request(cube))).result
+    saved_as, content = finished(tab, start_download(outcome, name)).result
     if saved_as.endswith(".zip"):
         zipfile.ZipFile(io.BytesIO(content)).extractall(mapped.parent)
     else:
         mapped.with_name(saved_as).write_bytes(content)
     with rasterio.open(mapped.with_name(name.replace(".hdr", ".img"))) as file:
-        assert (file.shape, file.crs.to_epsg()) == ((24, 24), 32616)
-        assert file.xy(0, 0) == rasterio.transform.xy(GRID, 10, 5)
-        np.testing.assert_allclose(file.read().transpose(1, 2, 0), outcome.pictures["restored"])
+        assert (file.shape, file.crs.to_epsg()) == ((40, 36), 32616)
+        assert file.xy(0, 0) == rasterio.transform.xy(GRID, 0, 0)
+        np.testing.assert_allclose(file.read().transpose(1, 2, 0), restore(cube)[...], rtol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +106,6 @@ def test_a_large_scene_gets_a_window(shape, size):
     assert window_size(Cube(np.broadcast_to(np.float32(1), shape))) == size
 
 
-@pytest.mark.slow
 def test_the_command_shown_restores_the_file_as_the_page_read_it(scene, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save(path := tmp_path / "-it's $(mine).npy", scene.transpose(2, 0, 1))
@@ -141,7 +144,6 @@ def test_the_work_ends_when_it_is_no_longer_wanted(open_tab, scene, monkeypatch,
     assert tab.restored is None
 
 
-@pytest.mark.slow
 def test_a_result_goes_with_the_damage_that_it_was_for(open_tab, scene):
     tab = open_tab(Settings(), OpenFile(Cube(scene)))
     view = RestoreView(tab)
@@ -158,6 +160,23 @@ def test_a_result_goes_with_the_damage_that_it_was_for(open_tab, scene):
     view._kinds["gaps"].value = True
     tab.wait_for(lambda: view.tick() or swipe.pictures["labels"] == ["Truth", "Damaged"])
     assert tab.restored is None
+
+
+def test_a_flag_is_named_on_the_page_and_not_in_the_terminal(open_tab, scene, recwarn):
+    odd = scene.copy()
+    odd[3, 3, 3] = -1e20
+    tab = open_tab(Settings(), OpenFile(Cube(odd, good_bands=np.arange(16) != 2)))
+    view = RestoreView(tab)
+    view.start()
+    tab.wait_for(lambda: says(view, "Restored."))
+    assert says(view, "holds -1e+20")
+    assert says(view, "No negative values appeared")
+    assert not [each for each in recwarn if "1e+20" in str(each.message)]
+
+
+def test_pca_that_keeps_every_spectrum_is_called_a_gap_filler(open_tab, scene):
+    outcome = finished(open_tab(), start_restoring(Request(Cube(scene), gaps=True))).result
+    assert "Gap filler" in [bar[0] for bar in _bars(outcome)]
 
 
 def test_an_empty_window_is_named(open_tab, monkeypatch):

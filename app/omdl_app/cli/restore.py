@@ -1,6 +1,7 @@
 """``omdl restore``: take the noise, gaps and stripes out of a cube."""
 
 import signal
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,11 +15,15 @@ from omdl_app.cli.bars import INTERRUPTED, stage_bar
 from omdl_app.cli.cubes import announce, cube_options, open_source
 from omdl_app.cli.options import PATH, force_option
 from omdl_app.cli.workers import worker_options
+from omdl_app.reports.restoration import is_report, report_page
 from omdl_core.data.cube import Cube
 from omdl_core.experiments.restoring import Report, check_outputs, write_restoration
-from omdl_core.restoration.model import noise_levels
+from omdl_core.io.opening import open_cube
+from omdl_core.io.replacing import check_output, replacing
 
 NOISIEST = 5
+# Each band's noise is printed, this many to a line, unless there are more than the most.
+PER_LINE, MOST_PRINTED = 10, 500
 
 
 def _numbers(context: click.Context, option: click.Parameter, text: str | None) -> Any:
@@ -40,6 +45,12 @@ def _numbers(context: click.Context, option: click.Parameter, text: str | None) 
 )
 @click.option("--outliers", is_flag=True, help="Also take out spikes, dead lines and stripes.")
 @click.option("--residual", type=PATH, help="Also write what was removed, to this file.")
+@click.option(
+    "--report",
+    "page",
+    type=PATH,
+    help="Also write an HTML page, with pictures of the bands to doubt and each band's noise.",
+)
 @worker_options
 @force_option
 @cube_options
@@ -49,6 +60,7 @@ def restore(
     noise: list[float] | None,
     outliers: bool,
     residual: Path | None,
+    page: Path | None,
     jobs: int | None,
     scheduler: str | None,
     force: bool,
@@ -57,6 +69,10 @@ def restore(
     """Denoise FILE, or indian-pines, and fill its gaps, with atoms learned from that cube."""
     with open_source(file, options) as cube:
         check_outputs(cube, out, residual, force)
+        if page is not None:
+            if page.suffix.lower() not in (".html", ".htm"):
+                raise ValueError(f"cannot write {page.name}: end a report's name in .html")
+            check_output(page, "a report", is_report, inputs=cube.files, force=force)
         announce(cube)
         try:
             with _stopping_cleanly(), stage_bar() as progress:
@@ -73,7 +89,17 @@ def restore(
         except KeyboardInterrupt:
             click.echo("Stopped. Nothing was written.", err=True)
             raise SystemExit(INTERRUPTED) from None
-        click.echo("\n".join(_findings(report, cube, noise is not None, outliers)))
+        if len(report.flags.found):
+            warnings.warn(report.flags.warning(cube.name), stacklevel=1)
+        lines, files = list(_findings(report, cube, noise is not None, outliers)), report.files
+        if page is not None:
+            with open_cube(files[0]) as restored, replacing(page) as (draft,):
+                draft.write_text(report_page(cube, restored, report.findings, lines), "utf-8")
+            files += (page,)
+        elif len(report.findings.structured):
+            lines.append("To see those bands, add --report FILE.html")
+        written = f"Wrote {' and '.join(map(str, files))}"
+        click.echo("\n".join([*_each_band(report.findings.noise), *lines, written]))
 
 
 @contextmanager
@@ -90,17 +116,13 @@ def _stopping_cleanly() -> Iterator[None]:
 
 
 def _findings(report: Report, cube: Cube, stated: bool, outliers: bool) -> Iterator[str]:
-    if (model := report.model) is None:
-        yield "No band varies, so there was no noise to take out"
-    else:
-        levels = noise_levels(model, cube.shape[2])
-        kind = ", as stated" * stated + ", growing with the signal" * bool(model.noise.photons)
-        yield f"Noise: sigma {np.median(model.noise.level):.3g} in the median band{kind}"
+    yield from report.findings.in_words(stated)
+    if (model := report.findings.model) is not None:
+        levels = report.findings.noise
         if np.ptp(model.noise.level):
             worst = np.argsort(-levels, kind="stable")[: min(NOISIEST, len(model.bands))]
             named = (f"{_band(cube, band)}: {levels[band]:.3g}" for band in worst)
             yield f"Noisiest bands, from 0: {', '.join(named)}"
-        yield f"Rank {len(model.subspace.powers)}"
         if passed := cube.shape[2] - len(model.bands) - len(model.copies):
             yield f"Bands that are bad, empty or constant, and so kept as they were: {passed}"
     done = f"Filled {report.filled:,} missing values"
@@ -111,7 +133,13 @@ def _findings(report: Report, cube: Cube, stated: bool, outliers: bool) -> Itera
     yield done
     if report.holes:
         yield f"Left {report.holes:,} pixels empty, in borders and large holes"
-    yield f"Wrote {' and '.join(map(str, report.files))}"
+
+
+def _each_band(levels: np.ndarray) -> Iterator[str]:
+    if np.ptp(levels) and len(levels) <= MOST_PRINTED:
+        yield "Each band's sigma, from band 0:"
+        for first in range(0, len(levels), PER_LINE):
+            yield f"{first:5}:" + "".join(f" {n:8.3g}" for n in levels[first : first + PER_LINE])
 
 
 def _band(cube: Cube, band: int) -> str:

@@ -17,10 +17,11 @@ from omdl_app.widgets.text import Text
 from omdl_core import Cube
 
 COLOURS = {"restored": BLUE, "truth": GREEN, "PCA": ORANGE, "damaged": "#8a8a8a99"}
+MOST_SUSPECTS = 4
 
 
 class Comparison:
-    """A view places ``swipe``, ``residual`` and ``spectra``, and calls `aim` and then `show`."""
+    """A view places ``swipe``, ``residual``, ``spectra`` and ``doubts``; calls `aim`, `show`."""
 
     def __init__(self) -> None:
         self._outcome: Outcome | None = None
@@ -53,6 +54,17 @@ class Comparison:
             ),
             self._spectra.layout,
         )
+        self._noise, self._findings = LinePlot("band", "noise σ", "200px"), Text()
+        self._suspects = [Swipe("200px", self._pick) for _ in range(MOST_SUSPECTS)]
+        self._suspect_cards = [card("", each, basis=180) for each in self._suspects]
+        self.doubts = column(
+            row(
+                card("Can you believe it?", self._findings),
+                card("The noise found in each band", self._noise.layout),
+            ),
+            row(*self._suspect_cards),
+            visible=False,
+        )
 
     def aim(self, request: Request | None) -> None:
         """Fit the controls to a scene and its window, ahead of their pictures."""
@@ -71,7 +83,7 @@ class Comparison:
                 end, value = start + max(length - 1, 1), start + 2 * length // 3
                 widget.param.update(start=start, end=end, value=value)
         self._offer(request, ["truth" if request.damages else "damaged"])
-        self.residual.visible = False
+        self.residual.visible = self.doubts.visible = False
 
     def show(self, outcome: Outcome) -> None:
         """Draw an outcome of the request last aimed at."""
@@ -80,8 +92,11 @@ class Comparison:
             self._offer(request, [n for n in ("damaged", "PCA", "truth") if n in outcome.pictures])
             if not request.damages:
                 # A real scene's noise hardly shows in its good bands.
-                self._band.value, self._false_colour.value = outcome.noisiest_band(), False
-        self._outcome, self.residual.visible = outcome, outcome.restored is not None
+                first = outcome.structured[0] if outcome.structured else outcome.noisiest_band()
+                self._band.value, self._false_colour.value = first, False
+            self._draw_doubts(outcome)
+        self._outcome = outcome
+        self.residual.visible = self.doubts.visible = outcome.restored is not None
         self._draw_pictures()
         self._draw_spectra()
 
@@ -127,13 +142,23 @@ class Comparison:
             )
         self._swipe.draw(images)
         if outcome.restored is not None:
-            removed = pictures["damaged"][..., band] - pictures["restored"][..., band]
-            reach = max(map(abs, robust_span(removed)))
-            self._residual.draw({f"Band: {band_name}": coloured(removed, DIVERGING, -reach, reach)})
+            removed, reach = _removed(outcome, band)
+            self._residual.draw({f"Band: {band_name}": removed})
             self._residual_caption.text = (
                 f"The residual, from {figure(-reach)} in blue to {figure(reach)} in red. "
                 "It should look like the damage alone."
             )
+
+    def _draw_doubts(self, outcome: Outcome) -> None:
+        cube, names = outcome.request.cube, band_names(outcome.request.cube)
+        self._findings.text = "\n".join(f"{line}." for line in outcome.findings)
+        x, label = band_axis(cube)
+        line = Line("noise", *broken_at_gaps(x[cube.good_bands], outcome.noise), BLUE)
+        self._noise.draw([line], x_label=label)
+        for n, each in enumerate(self._suspect_cards):
+            each.visible = n < len(outcome.structured)
+        for picture, band in zip(self._suspects, outcome.structured, strict=False):
+            picture.draw({f"Taken out of {names[band]}": _removed(outcome, band)[0]})
 
     def _draw_spectra(self, *_: object) -> None:
         if (outcome := self._outcome) is None:
@@ -150,6 +175,13 @@ class Comparison:
                 lines.append(Line(_title(outcome.request, name), *points, colour))
         self._spectra.draw(lines, x_label=label)
         self._swipe.pixel = self._residual.pixel = place
+
+
+def _removed(outcome: Outcome, band: int) -> tuple[np.ndarray, float]:
+    """A picture of what was taken out of a band, and the size at the ends of its colours."""
+    removed = outcome.pictures["damaged"][..., band] - outcome.pictures["restored"][..., band]
+    reach = max(map(abs, robust_span(removed)))
+    return coloured(removed, DIVERGING, -reach, reach), reach
 
 
 def _right(outcome: Outcome) -> str:

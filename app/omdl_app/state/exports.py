@@ -6,7 +6,7 @@ import io
 import math
 import tempfile
 import zipfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 from omdl_app.state.links import Refused, read_change
 from omdl_app.state.sources import file_of
 from omdl_app.timeline.timeline import Change, Start
-from omdl_core import Cube
 from omdl_core.experiments.settings import stated
 
 if TYPE_CHECKING:
@@ -68,14 +67,11 @@ def reconstruction_file(moment: Moment) -> bytes:
         return _zipped(files)
 
 
-def cube_file(cube: Cube, name: str) -> tuple[str, bytes]:
-    """A cube in the format that ``name`` ends in, and its name: a zip's, if it needs two files."""
-    from omdl_core.io.saving import save_cube
-
-    with tempfile.TemporaryDirectory() as folder:
-        if len(files := save_cube(cube, path := Path(folder, name))) == 1:
-            return name, path.read_bytes()
-        return f"{path.stem}.zip", _zipped(files)
+def as_download(files: Sequence[Path]) -> tuple[str, bytes]:
+    """The name and bytes of a cube's one file, or of a zip if it needs two."""
+    if len(files) == 1:
+        return files[0].name, files[0].read_bytes()
+    return f"{files[0].stem}.zip", _zipped(files)
 
 
 def _zipped(paths: Iterable[Path]) -> bytes:

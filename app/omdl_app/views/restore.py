@@ -2,18 +2,18 @@
 
 import threading
 from functools import partial
+from typing import Any
 
-import numpy as np
 import panel_material_ui as pmui
 
-from omdl_app.plots.comparison import COLOURS, Comparison, figure
+from omdl_app.plots.comparison import COLOURS, Comparison
 from omdl_app.plots.ranking import Bar, Ranking
-from omdl_app.state.exports import cube_file
 from omdl_app.state.jobs import Task
 from omdl_app.state.restoring import (
     Outcome,
     Request,
     restore_command,
+    start_download,
     start_preview,
     start_restoring,
     window_size,
@@ -34,11 +34,12 @@ HOW = (
 )
 SCORES_HELP = (
     "PSNR compares the peak, the scene's largest value, with the error: 6 dB more halves the "
-    "error. PCA keeps only the few strongest spectra; their number is its rank."
+    "error. It is a mean over the bands. PCA keeps only the few strongest spectra; their "
+    "number is its rank."
 )
 NO_TRUTH = (
-    "The truth is not known, so there is no score: judge by what was taken out. The noisiest band "
-    "is shown first. The noise was estimated at σ = {} in a typical band, and {} at most."
+    "The truth is not known, so there is no score: judge by what was taken out, and by the checks "
+    "below. The band most in doubt is shown first."
 )
 
 
@@ -51,6 +52,7 @@ class RestoreView(View):
         self._request: Request | None = None
         self._task: Task[Outcome] | None = None
         self._restoring = False
+        self._saving: Task[tuple[str, bytes]] | None = None
         self._outcome: Outcome | None = None
         self._preview_turn = threading.Lock()
 
@@ -61,8 +63,9 @@ class RestoreView(View):
             slider(pmui.IntSlider, f"Window's {edge}", start=0, end=1, value=0, width=160)
             for edge in ("top row", "left column")
         ]
+        # Neither is ever disabled, so a message that the browser misses cannot lock the view.
         self._start = button("Restore the scene", self.start, variant="contained", height=34)
-        self._cancel = button("Cancel", self.cancel, height=34, disabled=True)
+        self._cancel = button("Cancel", self.cancel, height=34)
         self._progress = pmui.LinearProgress(
             value=0, variant="determinate", sizing_mode="stretch_width", margin=(4, 8)
         )
@@ -98,6 +101,7 @@ class RestoreView(View):
                 card("", self._comparison.swipe, basis=350, grow=2),
                 card("", *details, basis=560, grow=3),
             ),
+            self._comparison.doubts,
             self._command,
             self._saver,
         )
@@ -114,10 +118,13 @@ class RestoreView(View):
     def start(self) -> None:
         """Restore what the controls describe. `tick` shows the result."""
         self._follow_controls()
-        if self._request is not None:
+        if self._request is not None and not self._restoring:
             self._replace_task(start_restoring(self._request), restoring=True)
 
     def cancel(self) -> None:
+        if self._saving is not None:
+            self._stop_saving()
+            self._say("Cancelled.")
         if self._request is not None and self._restoring:
             shown = self._outcome is not None
             self._replace_task(None if shown else start_preview(self._request, self._preview_turn))
@@ -125,13 +132,13 @@ class RestoreView(View):
 
     def tick(self) -> None:
         self._follow_controls()
+        if self._saving is not None:
+            self._follow_saving(self._saving)
         if (task := self._task) is None:
             return
         if not task.finished:
             if self._restoring:
-                waiting = "Waiting for another restoration on this server to end"
-                self._say(waiting if task.waiting else f"{task.stage or 'Starting'}…")
-                self._progress.value = round(100 * task.share)
+                self._show_progress(task)
             return
         self._replace_task(None)
         if task.failure:
@@ -139,6 +146,27 @@ class RestoreView(View):
         elif task.result is not None:
             self._comparison.show(task.result)
             self._judge(task.result)
+
+    def _show_progress(self, task: Task[Any], title: str = "") -> None:
+        waiting = "Waiting for another restoration on this server to end"
+        self._say(waiting if task.waiting else f"{title}{task.stage or 'Starting'}…")
+        self._progress.value = round(100 * task.share)
+
+    def _follow_saving(self, task: Task[tuple[str, bytes]]) -> None:
+        if not task.finished:
+            self._show_progress(task, "The whole scene, to download. ")
+            return
+        self._stop_saving()
+        if task.result is None:
+            self._say(f"Not downloaded: {task.failure}.", "alert")
+        else:
+            self._saver.offer(*task.result)
+            self._say(f"Downloaded the whole scene, as {task.result[0]}.")
+
+    def _stop_saving(self) -> None:
+        if self._saving is not None:
+            self._saving.cancel()
+        self._saving, self._progress.value = None, 0
 
     def _follow_source(self) -> None:
         file = self.session.sources.file(self.session.settings)
@@ -161,7 +189,9 @@ class RestoreView(View):
         self._window.visible = size != cube.shape[:2]
         self._window_note.text = (
             "This scene is large, so the page restores a window of {} × {} of its {:,} × {:,} "
-            "pixels.".format(*size, *cube.shape)
+            "pixels. A download is of the whole scene, with no added damage.".format(
+                *size, *cube.shape
+            )
         )
 
     def _follow_controls(self) -> None:
@@ -193,7 +223,6 @@ class RestoreView(View):
         if self._task is not None:
             self._task.cancel()
         self._task, self._restoring = task, restoring
-        self._start.disabled, self._cancel.disabled = restoring, not restoring
         self._progress.value = 0
 
     def _judge(self, outcome: Outcome | None) -> None:
@@ -204,8 +233,7 @@ class RestoreView(View):
         if outcome is None or not done:
             self._about.text = HOW
             return
-        noise = np.median(outcome.noise), outcome.noise.max()
-        self._about.text = SCORES_HELP if outcome.psnr else NO_TRUTH.format(*map(figure, noise))
+        self._about.text = SCORES_HELP if outcome.psnr else NO_TRUTH
         self._progress.value = 100
         self._say("Restored. Drag the divider across the picture.")
 
@@ -213,22 +241,25 @@ class RestoreView(View):
         self._status.param.update(text=text, look=look)
 
     def _download(self, name: str) -> None:
-        if self._outcome is not None and (cube := self._outcome.restored) is not None:
-            work = partial(cube_file, cube, name)
-            self.session.jobs.start(f"Preparing {name}", work, lambda f: self._saver.offer(*f))
+        if self._outcome is not None:
+            self._stop_saving()
+            self._saving = start_download(self._outcome, name)
 
     def _forget(self) -> None:
-        if self._task is not None:
-            self._task.cancel()
-        self._cube = self._request = self._task = self._outcome = None
+        self._replace_task(None)
+        self._stop_saving()
+        self._cube = self._request = self._outcome = None
         self._comparison.aim(None)
         self.session.restored = None
 
 
 def _bars(outcome: Outcome) -> list[Bar]:
+    # With every spectrum kept, PCA changes nothing, and its score is that of filling the gaps.
+    whole = outcome.pca_rank >= len(outcome.noise)
+    pca = ("Gap filler", "PCA is best with every spectrum kept")
     words = {
         "restored": ("Restored", "with learned atoms"),
-        "PCA": ("PCA", f"at its best rank, {outcome.pca_rank}"),
+        "PCA": pca if whole else ("PCA", f"at its best rank, {outcome.pca_rank}"),
         "damaged": ("Damaged", "a gap counts as 0" * outcome.request.gaps),
     }
     return [
