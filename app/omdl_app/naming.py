@@ -101,6 +101,8 @@ def summary(settings: Settings, sizes: Sizes) -> str:
 
 def band_axis(cube: Cube) -> tuple[Floats, str]:
     """Where each band lies, and what to call that axis."""
+    if cube.wavelengths is None and (axis := cube.band_axis) is not None:
+        return axis.values, axis.name.replace("_", " ") + f" ({axis.units})" * bool(axis.units)
     if cube.wavelengths is None:
         return np.arange(float(cube.shape[2])), "band"
     return cube.wavelengths, "wavelength (nm)"
@@ -109,6 +111,8 @@ def band_axis(cube: Cube) -> tuple[Floats, str]:
 def band_names(cube: Cube) -> list[str]:
     """Of the good bands. They count from 0, as the setting ``bad_bands`` does."""
     good = np.flatnonzero(cube.good_bands)
+    if cube.wavelengths is None and (axis := cube.band_axis) is not None:
+        return [f"{axis.values[band]:.5g} {axis.units} (no. {band})" for band in good]
     if cube.wavelengths is None:
         return [str(band) for band in good]
     return [f"{cube.wavelengths[band]:.0f} nm (no. {band})" for band in good]

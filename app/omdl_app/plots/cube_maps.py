@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from bokeh.palettes import TolRainbow
 
-from omdl_app.naming import band_axis, nearest_band
+from omdl_app.naming import nearest_band
 from omdl_app.plots.levels import as_bytes, robust_span
 from omdl_core import Cube
 from omdl_core.tensor import Floats
@@ -24,7 +24,8 @@ def composite_bands(cube: Cube) -> list[int]:
 
 
 def composite_caption(cube: Cube) -> str:
-    places = band_axis(cube)[0][cube.good_bands][composite_bands(cube)]
+    every = np.arange(cube.shape[2]) if cube.wavelengths is None else cube.wavelengths
+    places = every[cube.good_bands][composite_bands(cube)]
     listed = ", ".join(f"{place:.0f}" for place in places)
     bands = f"bands {listed}" if cube.wavelengths is None else f"{listed} nm"
     return f"False colour: red, green and blue show {bands}."
