@@ -75,7 +75,8 @@ class _Tab:
         self._woken, self._connected_at, self._written_at = False, math.inf, 0.0
         self.board = Dashboard(session, self._wake, height="calc(100dvh - var(--header))")
         self.plot_text, self.address = PlotText(margin=0), AddressBar(self._follow)
-        self._steps, self._last, self._written = self._step(), self._where(), None
+        self._steps, self._last = self._step(), self._where()
+        self._written: object = None
         # The first frame is computed while the browser loads the page.
         self.board.tick()
         session.param.watch(lambda _: self.start(), "playing")

@@ -14,7 +14,7 @@ from omdl_app.lessons.own import read_lesson
 from omdl_app.replay.file import check_replay_path, replay_html, write_replay
 from omdl_app.replay.recording import Plan, lesson_plan, run_plan
 from omdl_app.state.place import Place
-from omdl_app.state.sources import OpenFile
+from omdl_app.state.sources import OpenFile, scene_of
 from omdl_app.state.uploads import open_for_learning
 from omdl_app.timeline.service import Service
 from omdl_app.timeline.timeline import Start, Timeline, sizes_of
@@ -83,7 +83,7 @@ def _plan(source: str | None, lesson: str | None, last: int, given: dict[str, An
     own = file.own_settings if file else {"source": source} if source else {}
     if lesson is not None or (source is None and not given):
         return lesson_plan(_lesson(lesson or LESSONS[0].name, file, own, given), last)
-    start = Start(Settings(**given | own), file and file.attached)
+    start = Start(Settings(**given | own), scene_of(file))
     _check(start)
     return run_plan(Place(Timeline(start)).moved(last or DEFAULT_SAMPLES))
 
@@ -100,7 +100,7 @@ def _saved_plan(path: Path, last: int) -> Plan:
 
 def _lesson(name: str, file: OpenFile | None, own: dict[str, Any], given: dict[str, Any]) -> Lesson:
     if name.lower().endswith(".toml") or as_path(name).is_file():
-        lesson = read_lesson(as_path(name), file and file.attached, own)
+        lesson = read_lesson(as_path(name), scene_of(file), own)
     else:
         lesson = find_lesson(name)
     if given or lesson.settings.source != own.get("source", lesson.settings.source):

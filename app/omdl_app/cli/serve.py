@@ -67,7 +67,7 @@ def serve(
     """Open the dashboard, on Indian Pines or on FILE."""
     if file is None and (given := [name for name, value in reading.items() if value is not None]):
         raise click.UsageError(f"--{given[0].replace('_', '-')} says how to read a FILE: name one")
-    password = password_file and _password(password_file)
+    password = _password(password_file) if password_file else None
     service = shared_service()
     service.jobs = jobs or service.jobs
     # The worker's imports run beside the page's.
@@ -96,6 +96,7 @@ def _application(
 ) -> Callable[[], Any]:
     from omdl_app.cli import imported
     from omdl_app.lessons.own import read_lesson
+    from omdl_app.state.sources import scene_of
     from omdl_app.state.uploads import open_for_learning
 
     served = None
@@ -104,7 +105,7 @@ def _application(
         if served.cube is not None:
             announce(served.cube)
     lessons = [
-        read_lesson(each, served and served.attached, served and served.own_settings)
+        read_lesson(each, scene_of(served), served.own_settings if served else {})
         for each in lesson_files
     ]
     page = imported("omdl_app.page").page

@@ -143,7 +143,7 @@ def _greedy_bases(C: Floats, Psi: Floats, S: int) -> Floats:
     for s in range(S):
         steady = qq * AMPLIFICATION > 1
         best = np.where(steady, qCq / np.where(steady, qq, 1), -np.inf).argmax(axis=1)
-        new = unit_columns(outside(Psi.T[best]).T).T * steady.any(axis=1)[:, None]
+        new = unit_columns(outside(Psi.T[best]).T).T * np.any(steady, axis=1, keepdims=True)
         pull, overlaps = outside((C @ new[..., None])[..., 0]), new @ Psi
         qCq -= overlaps * (2 * pull @ Psi - overlaps * np.vecdot(pull, new)[:, None])
         qq -= overlaps**2

@@ -25,7 +25,7 @@ class _Job(NamedTuple):
 class BackgroundJobs:
     """At most one job runs under each title, and the latest request under it is the one heard."""
 
-    def __init__(self, report: Callable[[str], None], wake: Callable[[], object] = tuple) -> None:
+    def __init__(self, report: Callable[[str], object], wake: Callable[[], object] = tuple) -> None:
         """``wake`` is called when a job starts, and on its thread when it ends."""
         self._report, self._wake = report, wake
         self._running: dict[str, _Job] = {}

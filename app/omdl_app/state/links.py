@@ -150,7 +150,7 @@ class Reader:
             self._ignore("loaded", "a loaded run or model stays in its own browser, for some "
                          "minutes: open your file again")  # fmt: skip
         settings = self._settings(query, base)
-        return settings and self.start(settings)
+        return None if settings is None else self.start(settings)
 
     def _timeline(self, start: Start, text: str) -> Timeline:
         changes, timeline = [], Timeline(start)
@@ -176,9 +176,9 @@ class Reader:
             if pin and len(self._ignored) == count:
                 pins.append(pin)
             else:
-                causes = [error for _, error in self._ignored[count:]] or ["it names no run"]
+                causes = [str(error) for _, error in self._ignored[count:]] or ["it names no run"]
                 del self._ignored[count:]
-                self._ignore(name, str(causes[0]))
+                self._ignore(name, causes[0])
         return tuple(dict.fromkeys(pins))
 
     def _tried(self, lesson: Lesson, text: str) -> tuple[Any, ...]:

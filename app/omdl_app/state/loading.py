@@ -8,7 +8,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from omdl_app.state.sources import OpenFile, Sources
+from omdl_app.state.sources import OpenFile, Sources, scene_of
 from omdl_app.timeline.moments import Moment
 from omdl_app.timeline.timeline import Attached, Start, Timeline
 from omdl_core import Cube, Run, Settings, load_run
@@ -37,9 +37,9 @@ def load_model_file(path: Path, sources: Sources, present: Settings) -> Loaded:
         source = present.source
     file = sources.files.get(source)
     values = on_source(saved, source) | (file.own_settings if file else {})
-    settings = Settings(**values | {"score_every": present.score_every})
+    settings = Settings(**values).replace(score_every=present.score_every)
     first = model.n_samples_seen_
-    start = Start(settings, file and file.attached, Attached(uuid4().hex, model), path.name, first)
+    start = Start(settings, scene_of(file), Attached(uuid4().hex, model), path.name, first)
     return Loaded(Timeline(start), first)
 
 
@@ -66,7 +66,7 @@ def _loaded(run: Run, file: OpenFile | None, name: str) -> Loaded:
     changes = run.snapshot().changes[len(origin.snapshot().changes) :]
     at_first = tuple(setting for at, values in changes if at == first for setting in values)
     saved = Attached(uuid4().hex, pack_run(origin), holds=at_first)
-    start = Start(first_settings(run), file and file.attached, saved, name, first)
+    start = Start(first_settings(run), scene_of(file), saved, name, first)
     return Loaded(Timeline.of(start, changes), run.n_samples, Moment(run).packed())
 
 

@@ -335,12 +335,12 @@ class Session(param.Parameterized):
         place = link.place or Place(
             Timeline(start(lesson.settings if lesson else base)), lesson=lesson
         )
-        if place.lesson is not None:
-            pins = dict.fromkeys([*place.lesson.rival_timelines(), *place.pins])
+        if (lesson := place.lesson) is not None:
+            pins = dict.fromkeys([*lesson.rival_timelines(), *place.pins])
             place = replace(place, pins=tuple(pins)[:MOST_PINS])
-            if arriving or place.lesson is not self.place.lesson:
+            if arriving or lesson is not self.place.lesson:
                 self.pause()
-                self._enter(place.lesson)
+                self._enter(lesson)
         if not arriving:
             if self._earlier and self._earlier[-1].timeline == place.timeline != self.timeline:
                 self._earlier.pop()

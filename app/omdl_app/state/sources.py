@@ -123,8 +123,7 @@ class Sources:
         return given if isinstance(given := self.input(settings), Cube) else None
 
     def start(self, settings: Settings) -> Start:
-        file = self.file(settings)
-        return Start(settings, file and file.attached)
+        return Start(settings, scene_of(self.file(settings)))
 
     def options(self) -> dict[str, Mapping[str, Any]]:
         """The changes that each entry of the menu makes. A user's own cube opens as it is."""
@@ -142,6 +141,10 @@ class Sources:
         if settings.source == SYNTHETIC:
             return synthetic
         return patches if settings.shape in (24, (24, 24, 24)) else spectra
+
+
+def scene_of(file: OpenFile | None) -> Attached | None:
+    return None if file is None else file.attached
 
 
 def file_of(start: Start) -> OpenFile | None:

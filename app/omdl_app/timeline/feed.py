@@ -94,7 +94,9 @@ class Feed:
 
         ``ahead`` has the samples of the next frames, and is empty unless the run is playing.
         """
-        now, later, spare = [], [], []
+        now: list[Question] = []
+        later: list[Question] = []
+        spare = []
         results, coming = {}, {}
         waiting = not ahead and self._is_gathering(needs, timeline, at)
         for name, need in needs.items():

@@ -143,7 +143,7 @@ class Moments:
     def _first(self, start: Start) -> Moment:
         with heard() as said:
             given = self._input(start)
-            saved = start.saved and self._fetch(start.saved.key)
+            saved = self._fetch(start.saved.key) if start.saved else None
             if isinstance(saved, bytes):
                 run = unpack_run(saved, given)
             elif isinstance(given, Samples):

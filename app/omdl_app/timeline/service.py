@@ -171,7 +171,7 @@ class Service:
     def order(
         self, asker: Asker, questions: Sequence[Question], urgent: Sequence[Question]
     ) -> None:
-        wanted = {each.key for each in (*urgent, *questions)}
+        wanted: set[Hashable] = {each.key for each in (*urgent, *questions)}
         if wanted == asker.wanted:
             return
         with self._lock:

@@ -103,7 +103,7 @@ class CubeView(View):
             plot.draw(image, corner, look.held_out, pixel=look.pixel)
         places = zip(self._sliders, ("row", "column"), look.bounds, look.pixel, strict=True)
         for slider, axis, (low, end), value in places:
-            slider.show(f"Pixel {axis}", list(map(str, range(low, end))), value, low)
+            slider.offer(f"Pixel {axis}", list(map(str, range(low, end))), value, low)
         self._spectra_title.text, self._figures.text = look.spectra_title, look.figures
         self._caption.text = look.caption
         self._spectra.draw(look.spectra)

@@ -12,7 +12,7 @@ from omdl_app.state import exports
 from omdl_app.state.belongings import KEPT_SECONDS
 from omdl_app.state.jobs import stop_if
 from omdl_app.state.session import Session
-from omdl_app.state.sources import OpenFile
+from omdl_app.state.sources import OpenFile, scene_of
 from omdl_app.state.uploads import MOST_CUBE_BYTES, Upload, open_for_learning
 from omdl_app.timeline.questions import Question
 from omdl_app.widgets.layout import button, column, row
@@ -133,7 +133,7 @@ class Files:
             _show(status, _is_open(file))
 
         def refused(error: ValueError) -> None:
-            folder = self._shown and self._shown.path and self._shown.path.parent
+            folder = self._shown.path.parent if self._shown and self._shown.path else None
             cause = upload.without_folder(error) if upload else _without(folder, error)
             _show(status, f"Not opened: {cause}", failed=True)
             if upload is not None:
@@ -155,7 +155,7 @@ class Files:
             try:
                 if (kind := saved_kind(path)) is None:
                     file = session.sources.in_use
-                    return read_lesson(path, file and file.attached, file and file.own_settings)
+                    return read_lesson(path, scene_of(file), file.own_settings if file else {})
                 if kind == "run":
                     return loading.load_run_file(path, session.sources.files.values())
                 return loading.load_model_file(path, session.sources, session.settings)
@@ -217,7 +217,7 @@ class Files:
         self._formats.text, self.loaded.text = FORMATS if file is None else "", ""
         self.form.fill({} if file is None else file.reading)
         _show(self.opened, "" if file is None else _is_open(file))
-        cube = file and file.cube
+        cube = None if file is None else file.cube
         decided: Mapping[str, str] = {} if cube is None else details(cube)
         self._warnings.text = "" if cube is None else "\n".join(warnings_of(cube))
         lines = (f"{topic}: {text}" for topic, text in decided.items() if topic != "Size")

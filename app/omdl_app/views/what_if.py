@@ -241,7 +241,7 @@ def _spec(name: str, curve: _Curve, dial: Dial | None) -> dict[str, Any]:
     elif word:
         caption += f".\n{word.capitalize()}."
     when = f"at sample {curve.at + outlook.ahead:,}"
-    options = []
+    options: list[dict[str, Any]] = []
     for text, error, height, option in zip(
         texts, errors, _heights(errors, name), curve.options, strict=True
     ):

@@ -27,5 +27,5 @@ class BandPicker:
 
     def _moved(self, band: int) -> None:
         self.band = band
-        self.layout.show(self._label, self._names, band)
+        self.layout.offer(self._label, self._names, band)
         self._session.touch()

@@ -147,10 +147,10 @@ class SliderControl(Control):
         for n, (slider, holder) in enumerate(zip(self._sliders, self._columns, strict=True)):
             holder.visible = n < len(self._dials)
             for dial in self._dials[n : n + 1]:
-                slider.show(dial.label, dial.texts, dial.low + dial.present, dial.low, dial.help)
+                slider.offer(dial.label, dial.texts, dial.low + dial.present, dial.low, dial.help)
 
     def _held(self) -> Settings | None:
-        return self.session.grabbed and self.session.grabbed.settings
+        return self.session.grabbed.settings if self.session.grabbed else None
 
     def _moved(self, n: int, position: int) -> None:
         for dial in self._dials[n : n + 1]:

@@ -48,7 +48,7 @@ def _pace(session: Session) -> Slider:
     paces = list(PACES.values())
 
     def show(*_: object) -> None:
-        slider.show("Pace", list(PACES), paces.index(session.pace))
+        slider.offer("Pace", list(PACES), paces.index(session.pace))
 
     slider = Slider(lambda position: session.choose_pace(paces[position]), margin=(6, 8, 2, 8))
     session.param.watch(show, "pace")

@@ -42,7 +42,7 @@ class Ranged(Drawn):
 class Slider(Ranged):
     _esm = script("slider", draws="slider")
 
-    def show(
+    def offer(
         self, name: str, texts: Sequence[str], value: int, low: int = 0, help: str = ""
     ) -> None:
         """``texts`` has the words for each position, from ``low`` on."""

@@ -58,7 +58,7 @@ class TimeBar(Ranged):
         patience = PATIENCE_SECONDS if self._painted else UNHEARD_SECONDS
         return max(self._sent_at + patience - time.monotonic(), 0.0)
 
-    def show(self, spec: dict[str, Any]) -> None:
+    def send(self, spec: dict[str, Any]) -> None:
         same = self.spec and spec.items() <= self.spec.items()
         if not same or time.monotonic() > self._sent_at + IDLE_SECONDS:
             self._sent, self._sent_at = self._sent + 1, time.monotonic()
@@ -83,7 +83,8 @@ class Transport(Part):
         self, session: Session, feed: Feed, wake: Callable[[], object], share: Callable[[], object]
     ) -> None:
         super().__init__(session)
-        self._feed, self._count, self._marks_of = feed, session.at, (None, [])
+        self._feed, self._count = feed, session.at
+        self._marks_of: tuple[object, list[list[Any]]] = None, []
         look: dict[str, Any] = {"color": "light", "height": 32, "sx": _BUTTON, "margin": (2, 2)}
         self._play = button("Play", self._toggle, icon="play_arrow", variant="contained", **look)
         self._undo = button("Undo", session.undo, variant="text", disabled=True, **look)
@@ -133,7 +134,7 @@ class Transport(Part):
         if self._marks_of[0] is not place.timeline:
             changes = place.timeline.changes[-MOST_MARKS:]
             self._marks_of = place.timeline, [[at, describe_change(it)] for at, it in changes]
-        self.time.show(
+        self.time.send(
             {
                 "low": place.timeline.start.first,
                 "high": place.furthest,
