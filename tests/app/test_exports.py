@@ -15,7 +15,7 @@ from PIL import Image
 
 from omdl_app.state.sources import OpenFile
 from omdl_core import Cube, Run, Settings, indian_pines, load_run, nrmse, open_cube
-from omdl_core.experiments import run_file
+from omdl_core.experiments import run_input
 
 SAMPLE = Path(__file__).parents[2] / "data" / "indian_pines_sample"
 RELEASES = Path(__file__).parents[1] / "releases"
@@ -146,7 +146,7 @@ def test_a_run_on_a_users_array_is_not_called_indian_pines(open_tab):
 
 
 def test_a_path_in_a_run_is_never_followed(open_tab, monkeypatch):
-    monkeypatch.setattr(run_file, "MOST_HELD_VALUES", 0)
+    monkeypatch.setattr(run_input, "MOST_HELD_VALUES", 0)
     run = Run(Settings(source=SAMPLE.with_suffix(".hdr"), sensing=False))
     files, tab = {"run.npz": saved(run.save)}, open_tab(SMALL)
     assert "learned from indian_pines_sample.hdr. Open that first" in tab.upload(files)
@@ -156,7 +156,7 @@ def test_a_path_in_a_run_is_never_followed(open_tab, monkeypatch):
 
 
 def test_a_run_on_a_large_served_scene_holds_no_path(open_tab, tmp_path):
-    shape = (run_file.MOST_HELD_VALUES // 4000 + 1, 1000, 4)
+    shape = (run_input.MOST_HELD_VALUES // 4000 + 1, 1000, 4)
     values = np.lib.format.open_memmap(tmp_path / "big.npy", "w+", np.uint8, shape)
     values[:] = np.random.default_rng(0).integers(1, 200, shape[1:], np.uint8)
     values.flush()

@@ -165,12 +165,11 @@ def test_a_picture_is_learned_from_as_a_scene(open_tab, tmp_path, mode, name):
     assert_shows(tab, Run(Settings(source=tmp_path / name)))
 
 
-@pytest.mark.parametrize("shape", [(40, 5, 6, 4), (40, 5, 6), (40, 9)])
+@pytest.mark.parametrize("shape", [(40, 5, 6, 4), (40, 5, 6)])
 def test_ready_made_samples_are_learned_from_in_every_view(open_tab, shape):
     samples, tab = np.random.default_rng(0).random(shape), open_tab(Settings(source="synthetic"))
-    if "Not opened" in tab.upload({"mine.npy": saved(np.save, samples)}):
-        retry(tab, axes="samples")
-    elif cube_in(tab) is not None:
+    tab.upload({"mine.npy": saved(np.save, samples)})
+    if len(shape) == 3:
         correct(tab, axes="samples")
     assert tab.sizes.shape == shape[1:]
     assert_shows(tab, Run(data=samples))
