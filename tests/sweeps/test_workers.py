@@ -151,14 +151,19 @@ def test_ctrl_c_as_a_worker_starts_is_still_a_clean_stop(monkeypatch):
 def test_a_lost_scheduler_is_one_error_and_the_rows_so_far_are_kept(tmp_path):
     distributed = pytest.importorskip("distributed")
     plan, out = Sweep(SYNTHETIC, {}, 50, 50), tmp_path / "table.csv"
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp://",
-        host="127.0.0.1",
-        dashboard_address=None,
-    ) as cluster:
+    # Closing the cluster would wait half a minute for its lost scheduler.
+    impatient = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "2s"})
+    with (
+        impatient,
+        distributed.LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            processes=False,
+            protocol="tcp://",
+            host="127.0.0.1",
+            dashboard_address=None,
+        ) as cluster,
+    ):
         rows = run_rows(plan, scheduler=cluster.scheduler_address, out=out)
         first = next(rows)
         cluster.sync(cluster.scheduler.close)
