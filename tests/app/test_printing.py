@@ -206,3 +206,17 @@ def test_what_cannot_be_drawn_is_refused():
 def test_matplotlib_waits_until_a_figure_is_saved():
     check = "import omdl_app.show, sys; sys.exit('matplotlib' in sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
+
+
+@pytest.mark.slow
+def test_each_view_of_the_page_saves_its_figure(open_tab):
+    tab = open_tab(query="scene_snr=10&init=dct&shape=4x4x24").settle().play_to(20)
+    tab.pin(tab.timeline)
+    tab.board.files._saver.offer = tab.downloads.__setitem__
+    for tab.view in ("learn", "compare", "sense", "cube", "slow-motion", "paper"):
+        tab.settle().board.files._figure("svg")
+        tab.wait_for(lambda: tab.downloads or tab.notice)
+        assert (tab.view, tab.notice) == (tab.view, "")
+        assert (
+            len(ElementTree.fromstring(tab.downloads.pop("figure.svg")).findall(".//{*}text")) > 8
+        )
