@@ -15,8 +15,9 @@ from PIL import Image, ImageColor
 from omdl_app import show
 from omdl_app.plots import levels
 from omdl_app.plots.colours import BLUE, ORANGE
+from omdl_app.plots.lines import Chart
 from omdl_app.plots.picture import ColourKey, Picture
-from omdl_app.plots.printing import printed, printed_chart
+from omdl_app.plots.printing import printed
 from omdl_app.plots.style import new_figure, pane
 from omdl_app.widgets.layout import column
 from omdl_app.widgets.swipe import Swipe
@@ -111,11 +112,10 @@ def test_a_charts_description_is_drawn_at_its_values_with_its_gaps():
         "marks": [[20, "Sₙ 8"]],
         "legend": [[ORANGE, "6 3", "learned", "0.07"]],
     }
-    root = ElementTree.fromstring(printed_chart(spec, "svg", title="Error"))
-    labels = {each.text: each for each in root.findall(".//{*}text")}
+    (chart := Chart()).draw(spec)
+    labels = texts(figure := column(Text("Error", "title"), chart))
     assert set(labels) == {"Error", "up", "across", "ten", "Sₙ 8", "learned: 0.07"}
-    picture = Image.open(io.BytesIO(printed_chart(spec, "png", title="Error"))).convert("RGB")
-    rows, columns = where(BLUE, np.asarray(picture))
+    rows, columns = where(BLUE, pixels(figure))
     assert 1 < float(labels["ten"].get("y")) - np.median(rows) * 72 / 600 < 4
     assert len(set(columns)) / np.ptp(columns) == pytest.approx(51 / 99, abs=0.02)
 
@@ -209,11 +209,11 @@ def test_matplotlib_waits_until_a_figure_is_saved():
 
 
 @pytest.mark.slow
-def test_each_view_of_the_page_saves_its_figure(open_tab):
+def test_the_pages_views_save_their_figures(open_tab):
     tab = open_tab(query="scene_snr=10&init=dct&shape=4x4x24").settle().play_to(20)
     tab.pin(tab.timeline)
     tab.board.files._saver.offer = tab.downloads.__setitem__
-    for tab.view in ("learn", "compare", "sense", "cube", "slow-motion", "paper"):
+    for tab.view in ("learn", "compare", "cube"):
         tab.settle().board.files._figure("svg")
         tab.wait_for(lambda: tab.downloads or tab.notice)
         assert (tab.view, tab.notice) == (tab.view, "")

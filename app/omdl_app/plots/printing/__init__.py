@@ -4,15 +4,9 @@ A plot is described once, for the screen. This package reads that description, a
 draw it. Matplotlib is imported at the first use.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
-
 from panel.viewable import Viewable
 
 from omdl_core.validation import as_choice, as_number
-
-if TYPE_CHECKING:
-    from omdl_app.plots.printing.tiles import Tile
 
 FORMATS = ("pdf", "svg", "png")
 # In millimetres: one column of a two-column journal, and both.
@@ -24,27 +18,13 @@ def printed(layout: Viewable, format: str, width: str | float = "column") -> byt
 
     ``width`` is one of `WIDTHS`, or millimetres. The height follows from it.
     """
-    from omdl_app.plots.printing.tiles import tiles_in
-
-    return _file_of(tiles_in(layout), format, width)
-
-
-def printed_chart(
-    spec: Mapping[str, Any], format: str, width: str | float = "column", title: str = ""
-) -> bytes:
-    """As `printed`, for one line plot's description."""
-    from omdl_app.plots.printing.tiles import chart_tiles
-
-    return _file_of(chart_tiles(spec, title), format, width)
-
-
-def _file_of(tiles: Sequence["Tile"], format: str, width: str | float) -> bytes:
     from omdl_app.plots.printing.sheet import file_of
+    from omdl_app.plots.printing.tiles import tiles_in
 
     as_choice(format, "format", FORMATS)
     if isinstance(width, str):
         width = WIDTHS[as_choice(width, "width", WIDTHS)]
     inches = as_number(width, "width, in millimetres,", 50, 500) / 25.4
-    if not tiles:
+    if not (tiles := tiles_in(layout)):
         raise ValueError("there is no plot or picture here to save")
     return file_of(tiles, format, inches)

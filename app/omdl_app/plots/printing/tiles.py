@@ -56,7 +56,7 @@ def tiles_in(layout: Any) -> list[Tile]:
     return tiles
 
 
-def chart_tiles(spec: Mapping[str, Any], title: str = "") -> list[Tile]:
+def _chart_tiles(spec: Mapping[str, Any], title: str = "") -> list[Tile]:
     if not spec.get("lines"):
         return []
     key = [_key_entry(*entry) for entry in spec["legend"]]
@@ -96,7 +96,7 @@ def _described(
     spec: Mapping[str, Any], title: str = "", note: str = "", key: Any = None
 ) -> list[Tile]:
     if "png" not in spec:
-        return chart_tiles(spec, title)
+        return _chart_tiles(spec, title)
     image = Image.open(io.BytesIO(b64decode(spec["png"].partition(",")[2]))).convert("RGBA")
     draw = partial(_picture, np.asarray(image), spec["outlines"])
     return [Tile(draw, True, title, spec["note"] or note, bar=key and _bar(*key))]
