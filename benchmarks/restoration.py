@@ -61,7 +61,10 @@ def pca(damaged, clean, outliers):
 def mnf(damaged, clean, outliers):
     """At its best rank, as PCA is."""
     filled = fill_gaps(damaged)
-    result = spectral.mnf(spectral.calc_stats(filled), spectral.noise_from_diffs(filled))
+    noise = spectral.noise_from_diffs(filled)
+    # Interpolated bands make the noise's covariance singular.
+    noise.cov = noise.cov + 1e-3 * np.diag(np.diag(noise.cov))
+    result = spectral.mnf(spectral.calc_stats(filled), noise)
     estimates = (result.denoise(filled, num=k).real for k in MNF_RANKS if k <= clean.shape[2])
     return max(estimates, key=lambda estimate: psnr(clean, estimate, 1))
 

@@ -47,7 +47,7 @@ def spectra_of(windows: Sequence[Floats]) -> Floats:
     return spectra[~empty] if empty.any() else spectra
 
 
-def as_windows(spectra: Floats, windows: Sequence[Floats]) -> list[Floats]:
+def as_windows(spectra: np.ndarray, windows: Sequence[Floats]) -> list[np.ndarray]:
     """Put new `spectra_of` the windows back in their places. Empty pixels are NaN."""
     placed, start = [], 0
     for window in windows:

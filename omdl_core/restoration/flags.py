@@ -8,6 +8,7 @@ from omdl_core.tensor import Floats, Indices, Mask
 
 # So many of a cube's least and greatest distinct values are looked at.
 KEPT = 1024
+SAMPLED = 61
 # A value is wild if it lies this many times the others' range away from them.
 WILD = 100
 # Up to this many repeated values may be flags, at each end, where the others take at least so many.
@@ -23,6 +24,10 @@ class Extremes(NamedTuple):
     counts: Indices = np.empty(0, np.intp)
 
     def including(self, strip: Floats) -> "Extremes":
+        # The ends of a sample reach further in than the whole's, and spare sorting the middle.
+        some = np.unique(strip.ravel()[::SAMPLED])
+        if len(some) > 2 * KEPT + 1:
+            strip = strip[(strip <= some[KEPT]) | (strip >= some[-KEPT - 2])]
         ordered = np.sort(strip, axis=None)
         ordered = ordered[: np.searchsorted(ordered, np.nan)]
         if not len(ordered):

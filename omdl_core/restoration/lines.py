@@ -149,5 +149,5 @@ def faint_runs(residual: Singles) -> Mask:
 
 
 def _muted(images: Singles) -> Singles:
-    standard = np.nan_to_num(images / spread(images).astype(np.float32))
+    standard = np.nan_to_num(images / spread(images)).astype(np.float32, copy=False)
     return np.clip(standard, -LOUDEST, LOUDEST, out=standard)

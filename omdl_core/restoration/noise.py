@@ -111,7 +111,7 @@ def predict_bands(windows: Sequence[Floats], sharing: Sharing | None = None) -> 
 
 def _band_noise(fit: Prediction, windows: Sequence[Floats]) -> Floats:
     """The smaller of two estimates. Few bands inflate one, and fine texture the other."""
-    details = _details(windows, fit.sharing.reach)
+    details = _details(windows, fit.sharing)
     least, spatial = LEAST_NOISE * fit.spread, _spatial_noise(details)
     spectral = np.sqrt(fit.errors.sum(axis=0) / fit.seen.sum(axis=0))
     exact = spectral < 10 * least
@@ -150,10 +150,14 @@ def _rounding(spectra: Floats) -> Floats:
     return sigma
 
 
-def _details(windows: Sequence[Floats], distance: int) -> Floats:
+def _details(windows: Sequence[Floats], sharing: Sharing) -> Floats:
+    # The next pixel's difference holds least signal, so it serves while it keeps enough noise.
+    distance, scale = (
+        (1, sharing.over_pixels**0.5) if sharing.over_pixels < 3 else (sharing.reach, 1)
+    )
     # In a large window, blocks that do not overlap are enough.
     large = distance == 1 and windows[0].size >= 2**16 and min(windows[0].shape[:2]) >= 32
-    return np.concatenate([differences(window, distance, 1 + large) for window in windows])
+    return scale * np.concatenate([differences(window, distance, 1 + large) for window in windows])
 
 
 def _spatial_noise(details: Floats) -> Floats:

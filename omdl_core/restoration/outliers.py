@@ -59,14 +59,15 @@ def _dead(window: Floats) -> Mask:
     return dead
 
 
-def _by_spectra(window: Floats) -> tuple[Floats, Mask]:
+def _by_spectra(window: Floats) -> tuple[np.ndarray, Mask]:
     """Judge each value by the next bands at first, and then by the scene's principal spectra."""
     families = [Lines.straight(window.shape, turned) for turned in (False, True)]
     spikes, stripes = _first_suspects(window), np.zeros(window.shape, np.float32)
     guess, sigma = _first_guess(window, spikes)
     found: dict[tuple[Callable[..., object], Lines], Singles] = {}
     for n in range(ROUNDS):
-        split, sigma = _split(window - stripes, spikes, guess, sigma)
+        split = _split(window - stripes, spikes, guess, sigma)
+        sigma = split.sigma
         if (
             n < 2
             and len(families) == 2
@@ -103,7 +104,7 @@ def _first_suspects(window: Floats) -> Mask:
     return _spikes(residual)
 
 
-def _first_guess(window: Floats, suspects: Mask) -> tuple[Floats, Floats]:
+def _first_guess(window: Floats, suspects: Mask) -> tuple[np.ndarray, np.ndarray]:
     """Each value, by a factor model of those that are not suspect; and each band's σ."""
     known = np.where(suspects, np.nan, window)
     if np.isnan(sample := some_pixels(known)).all(axis=0).any():
@@ -114,8 +115,8 @@ def _first_guess(window: Floats, suspects: Mask) -> tuple[Floats, Floats]:
     return guess.reshape(window.shape), np.sqrt(factors.variance)
 
 
-def _split(window: Floats, suspects: Mask, guess: Floats, sigma: Floats) -> tuple[Split, Singles]:
-    """By the principal spectra, with the ``guess`` for what is suspect; and each band's new σ."""
+def _split(window: Floats, suspects: Mask, guess: Floats, sigma: np.ndarray) -> Split:
+    """By the principal spectra, with the ``guess`` for what is suspect. Each σ is measured anew."""
     unknown = suspects | np.isnan(window)
     filled = np.where(unknown, guess, window)
     filled[unknown.all(axis=2)] = np.nan
@@ -129,7 +130,7 @@ def _split(window: Floats, suspects: Mask, guess: Floats, sigma: Floats) -> tupl
     basis = directions[:, : np.clip(k, 1, min(MOST_SPECTRA, len(sigma) // 2))].astype(np.float32)
     images = white @ basis
     residual = ((window - mean) / sigma).astype(np.float32) - np.nan_to_num(images) @ basis.T
-    return Split(mean, sigma, basis, images, residual), sigma
+    return Split(mean, sigma, basis, images, residual)
 
 
 def _noise_apart_from_stripes(white: Singles, unknown: Mask) -> Singles:
@@ -188,8 +189,8 @@ def _strongest_first(residual: Singles, families: list[Lines]) -> tuple[list[Lin
 
 def _standard(residual: Singles) -> Singles:
     """In units of each band's σ; or larger, in a pixel that fits badly in most: a rare material."""
-    residual = residual / spread(residual).astype(np.float32)
-    return residual / np.fmax(median(np.abs(residual), 2, keepdims=True) / MEDIAN_SIZE / 1.2, 1)
+    scaled = np.divide(residual, spread(residual), dtype=np.float32)
+    return scaled / np.fmax(median(np.abs(scaled), 2, keepdims=True) / MEDIAN_SIZE / 1.2, 1)
 
 
 def _spikes(residual: Singles) -> Mask:

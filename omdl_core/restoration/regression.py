@@ -23,14 +23,14 @@ class Regression(NamedTuple):
     errors: Floats
     inflation: Floats
     groups: list[tuple[slice, Floats]]
-    count: float
+    n_pixels: float
 
     def own_share(self, sigma: Floats) -> Floats:
         """An error also holds the other bands' noise: it is ``σ / √(1 − leverage)``."""
         leverage = np.empty(len(sigma))
         for group, covariance in self.groups:
             variances, directions = np.linalg.eigh(covariance / np.outer(*[sigma[group]] * 2))
-            above = variances > noise_edge(self.count, len(variances))
+            above = variances > noise_edge(self.n_pixels, len(variances))
             leverage[group] = directions[:, above] ** 2 @ (1 - 1 / variances[above])
         return np.sqrt(1 - np.minimum(leverage, 0.5))
 

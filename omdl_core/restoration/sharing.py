@@ -11,11 +11,11 @@ from omdl_core.tensor import Floats, Mask
 
 STRIDES = (1, 2, 3, 4, 6, 8, 12, 16, 24)
 # Sharing is measured on about this many pixels and bands. It takes the fewest of each.
-ENOUGH_PIXELS, ENOUGH_BANDS = 4096, 512
+ENOUGH_PIXELS, ENOUGH_BANDS = 48**2, 512
 FEWEST_PIXELS, FEWEST_BANDS = 48, 6
 # Pixels may share their noise over this distance. A correlation below the least is ignored.
 FARTHEST, LEAST_CORRELATION = 8, 0.08
-ROUNDS = 3
+ROUNDS, FIRST_AREA = 3, 4
 # Errors are signal if half as many bands make their variance grow by more than this.
 MOST_GROWTH = 1.7
 
@@ -66,7 +66,8 @@ def find_sharing(windows: Sequence[Floats], seen: Sequence[Mask]) -> Sharing:
     details = details[~np.isnan(details[:, 0])]
     if len(details) < FEWEST_PIXELS or details.shape[1] < 2 * FEWEST_BANDS:
         return INDEPENDENT
-    sharing = alone = Sharing(_stride(details, 1))
+    alone = Sharing(_stride(details, 1))
+    sharing = replace(alone, area=FIRST_AREA)
     # A regression on too many bands hides the sharing, and how many that is depends on the sharing.
     for _ in range(ROUNDS):
         sharing = _among_pixels(windows, seen, sharing.stride, sharing.area)
@@ -77,7 +78,7 @@ def find_sharing(windows: Sequence[Floats], seen: Sequence[Mask]) -> Sharing:
     return replace(sharing, over_bands=_over_bands(details, sharing))
 
 
-def differences(window: Floats, distance: int, step: int) -> Floats:
+def differences(window: np.ndarray, distance: int, step: int) -> np.ndarray:
     """Diagonal differences, ``(count, bands)``. They keep the noise's σ, and lose most signal."""
     for axis in (0, 1):
         if len(lines := np.moveaxis(window, axis, 0)) > distance:
@@ -117,7 +118,9 @@ def _stride(details: Floats, area: float) -> int:
             row[group] = -np.log(np.abs(precision) * (1 - len(precision) / max(count, 2))) / 2
     slopes = np.median(np.diff(logs, axis=0), axis=1) / np.diff(np.log(strides))
     before, after = slopes[:-1], np.maximum(slopes[1:], 0)
-    knees = np.flatnonzero((before > 1.5 * after + 0.02 + 1 / np.sqrt(count)) & (after < 2))
+    # Where the error still climbs, signal is at work, and only a sharp bend will do.
+    bend = np.where(after < 0.3, 1.5, 3)
+    knees = np.flatnonzero((before > bend * after + 0.02 + 1 / np.sqrt(count)) & (after < 2))
     return strides[knees[-1] + 1] if len(knees) else 1
 
 
@@ -179,7 +182,8 @@ def _correlations(images: Sequence[np.ndarray], axis: int) -> Floats:
         found.append(middle)
         if found[-1] < LEAST_CORRELATION / 2:
             break
-    if not found:
+    # A resampling's correlation falls off quickly, and a scene's slowly.
+    if not found or (len(found) > 2 and found[1] > found[0] ** 1.5):
         return np.zeros(0)
     # What reaches further is stripes, or signal.
     common = np.clip(found[-1], 0, 0.9)

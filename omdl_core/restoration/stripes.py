@@ -234,7 +234,7 @@ def _less_gains(
     return residual - fitted, gains, means, energies
 
 
-def _unmixed(offsets: Singles, errors: Singles, spectra: Singles) -> tuple[Floats, Floats]:
+def _unmixed(offsets: np.ndarray, errors: np.ndarray, spectra: np.ndarray) -> tuple[Floats, Floats]:
     """Each line's offsets less some shares of the spectra, so that most are small; and the shares.
 
     Taking out the scene's spectra smears a stripe over the other bands, and this undoes that.
@@ -252,7 +252,7 @@ def _unmixed(offsets: Singles, errors: Singles, spectra: Singles) -> tuple[Float
     return rest, shares
 
 
-def _sizes(estimates: Singles, errors: Singles, lines: Lines, limit: float) -> Singles:
+def _sizes(estimates: np.ndarray, errors: np.ndarray, lines: Lines, limit: float) -> Singles:
     """What all the lines of a band show beyond their errors, and more for any that stand out."""
     gap, common = lines.per_pixel, np.zeros(estimates.shape[1])
     # The scene's own trace is smooth, so differences lose most of it.

@@ -73,9 +73,12 @@ class Noise:
         At a photon or two, shrinking and `PhotonNoise.invert` are both biased. The difference goes
         where the noise is largest.
         """
-        lack = (observed - restored).sum(axis=(0, 1), where=seen)
+        if seen.all():
+            lack, count = observed.sum((0, 1)) - restored.sum((0, 1)), seen[..., 0].size
+        else:
+            lack, count = (observed - restored).sum((0, 1), where=seen), seen.sum((0, 1))
         if self.photons is None:
-            restored += lack / np.maximum(seen.sum(axis=(0, 1)), FEWEST_SUMMED)
+            restored += lack / np.maximum(count, FEWEST_SUMMED)
         else:
             variance = self.photons.variance(restored)
             fewest = FEWEST_SUMMED * variance.mean(axis=(0, 1))
