@@ -143,8 +143,9 @@ class SearchPlots:
             **dict(zip(("x", "y", "text"), map(list, zip(*ticks, strict=True)), strict=True)),
         )
         put(self._axes, x=list(range(len(axes))))
-        set_range(self._parallel.x_range, -0.35, len(axes) - 0.65)
-        set_ticks(self._parallel.xaxis[0], dict(enumerate([*map(_label, space.axes), plan.score])))
+        set_range(self._parallel.x_range, -0.35, len(axes) - 0.4)
+        names = [_label(axis).replace(", ", "\n").replace(" and ", ", ") for axis in space.axes]
+        set_ticks(self._parallel.xaxis[0], dict(enumerate([*names, plan.score])))
         heights = []
         for settings, score in zip(self._shown, scores, strict=True):
             point = (space.point(settings) or {}) | {last.name: score}

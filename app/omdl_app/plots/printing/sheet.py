@@ -168,7 +168,7 @@ def _add_key(axes: Axes, key: Key, left: float, below: float, right: float) -> f
         # Given at once, a label that begins with an underscore might be left out.
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set_text(textwrap.fill(label, letters))
-        across, up = legend.get_window_extent().size / axes.figure.dpi
+        across, up = np.divide(legend.get_window_extent().size, axes.figure.dpi)
         if across <= room:
             break
     return up + 2 * _PADDING
