@@ -28,7 +28,7 @@ PATIENCE_SECONDS = int(os.environ.get("OMDL_PATIENCE_SECONDS", "120"))
 def shown_parts(layout):
     if layout.visible:
         yield layout
-        inside = (getattr(layout, name, ()) for name in ("objects", "aside", "tools"))
+        inside = (getattr(layout, name, ()) for name in ("objects", "aside"))
         for part in (part for parts in inside for part in parts):
             yield from shown_parts(part)
 

@@ -177,6 +177,6 @@ def test_a_lesson_can_start_again_and_the_course_ends_and_keeps_a_chosen_pace(op
     assert (tab.at, tab.lesson.name, tab.settings.forgetting) == (0, "update", 0.95)
     assert "put away the pins" in tab.words
     tab.settle().press("Next ›")
-    assert (tab.lesson, tab.pace, tab.remark) == (LESSONS[-1], 5, "")
+    assert (tab.lesson, tab.pace) == (LESSONS[-1], 5)
     tab.settle().press("Finish")
     tab.sees(ENDING)

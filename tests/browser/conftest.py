@@ -205,8 +205,8 @@ class Visitor:
                 if (!data?.[column]?.length || !view.glyph?.sx?.length) continue
                 const canvas = view.plot_view.canvas_view.el
                 canvas.scrollIntoView({block: "nearest"})
-                const box = canvas.getBoundingClientRect()
-                if (box.width) return [box.x + view.glyph.sx[index], box.y + view.glyph.sy[index]]
+                const box = canvas.getBoundingClientRect(), {sx, sy} = view.glyph
+                if (box.width) return [box.x + sx.at(index), box.y + sy.at(index)]
               }
             }""",
             arg=[column, index],

@@ -110,7 +110,7 @@ def test_back_forward_and_a_reload_change_the_page(server, visitor):
     visitor.sees("Noise: SNR 0 dB")
     page.reload()
     visitor.sees("Lesson 7 of")
-    visitor.until(lambda: visitor.settle().charts() == charts)
+    assert visitor.settle().charts() == charts
 
 
 def test_what_if_shows_a_value_and_a_click_takes_it_and_compare_follows(server, visitor):

@@ -61,7 +61,7 @@ def forgetting(evidence: Evidence) -> str:
 def measurements(evidence: Evidence) -> str:
     errors = _by(evidence, lambda run: run.sizes.n_measurements, "recovery")
     values = prod(evidence.now.sizes.shape)
-    told = listed("Iₙ", errors, lambda each: f"{per_mode_text(each)} ({prod(each) / values:.1%})")
+    told = listed("Iₙ", errors, lambda n: f"{' × '.join(map(str, n))} ({prod(n) / values:.1%})")
     if len(errors) < 2:
         return f"The recovery's error is {told}. Now drag Iₙ."
     if errors[min(errors, key=prod)] > CLEARLY * errors[max(errors, key=prod)]:

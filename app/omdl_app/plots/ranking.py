@@ -19,7 +19,7 @@ button.bar { cursor: pointer; }
 button.bar:hover { background: #8882; }
 .bar[aria-pressed="true"] { background: #1f86d01c; box-shadow: inset 0 0 0 1px #1f86d0; }
 .words { display: flex; align-items: baseline; gap: 8px; }
-.name { font-weight: 700; flex: none; }
+.name { font-weight: 700; }
 .note { flex: 1; font-size: 12px; opacity: 0.75; }
 .figure { font-weight: 700; font-variant-numeric: tabular-nums; white-space: nowrap; }
 .track { display: block; margin-top: 3px; border-radius: 3px; background: #8882; }

@@ -30,6 +30,8 @@ SCORES = {
 }
 # How near to a point a click must fall, and how near two points must be to overlap, in pixels.
 REACH, OVERLAP = 10, 2
+# How far a tooltip reaches above and below its point.
+TOOLTIP = 72
 # A study scores once, on many samples; a live run scores often, on a few.
 _LIVE_SCORING = picked(Settings(), ("score_every", "n_held_out"))
 
@@ -71,7 +73,7 @@ class PaperView(View):
 
     def _open_on_click(self, figure: Any, study: Study, results: Results) -> None:
         look = {"text_color": "white", "background_fill_color": "#333", "text_font_size": "12px"}
-        note = Label(x=0, y=0, y_offset=8, padding=4, visible=False, **look)
+        note = Label(x=0, y=0, padding=4, visible=False, **look)
         figure.add_layout(note)
 
         def clicked(event: Any) -> None:
@@ -84,7 +86,10 @@ class PaperView(View):
             if (live := study.live_run(point, score)) is None:
                 text = f"{label} is a batch learner, and has no live run.\nClick a point of OMDL."
                 side = "right" if event.sx > figure.outer_width / 2 else "left"
-                note.update(x=event.x, y=event.y, text=text, text_align=side, visible=True)
+                # Clear of the point's tooltip, which would cover it.
+                lift = TOOLTIP if event.sy > 2 * TOOLTIP else -TOOLTIP - 40
+                note.update(x=event.x, y=event.y, y_offset=lift, text_align=side)
+                note.update(text=text, visible=True)
                 return
             story = f"{label}, as in the study, which stops at {live.samples} samples."
             self.session.try_out(live.settings.replace(**_LIVE_SCORING), story)

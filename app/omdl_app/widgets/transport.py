@@ -28,9 +28,9 @@ IDLE_SECONDS = 2.0
 _BUTTON = {
     "textTransform": "none",
     "whiteSpace": "nowrap",
-    "fontSize": "14px",
-    "minWidth": {"xs": "40px", "md": "64px"},
-    "px": {"xs": "5px", "md": "10px"},
+    "fontSize": {"xs": "13px", "sm": "14px"},
+    "minWidth": {"xs": 0, "md": "64px"},
+    "px": {"xs": "3px", "sm": "5px", "md": "10px"},
     "py": "2px",
     "& .MuiButton-startIcon": {"display": {"xs": "none", "md": "inherit"}},
     "&.Mui-disabled": {"color": "#fff6"},
