@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from omdl_core.restoration.factors import as_windows, spectra_of
-from omdl_core.restoration.regression import band_groups, regress
+from omdl_core.restoration.regression import PIXELS_PER_REGRESSOR, band_groups, regress
 from omdl_core.tensor import Floats, Mask
 
 STRIDES = (1, 2, 3, 4, 6, 8, 12, 16, 24)
@@ -143,14 +143,16 @@ def _among_pixels(
     """What the other bands leave of each band is its noise, whose pictures show the sharing."""
     spectra = spectra_of(windows)
     centred = spectra - spectra.mean(axis=0)
-    raw = regress(centred, stride, 4 * area).errors
+    # Far fewer regressors than the pixels could bear, but enough to predict the signal.
+    area = min(4 * area, len(spectra) / (PIXELS_PER_REGRESSOR * 2 * FEWEST_BANDS))
+    raw = regress(centred, stride, area).errors
     errors = _standard(raw)
     placed = as_windows(errors.astype(np.float32), windows)
     images = [np.where(mask, image, 0) for image, mask in zip(placed, seen, strict=True)]
     down, across = (_correlations(images, axis) for axis in (0, 1))
     if not (reach := max(len(down), len(across))):
         return Sharing(stride)
-    coarser = regress(centred, 2 * stride, 4 * area).errors
+    coarser = regress(centred, 2 * stride, 2 * area).errors
     growth = np.median(coarser.var(axis=0) / np.maximum(raw.var(axis=0), 1e-300))
     if growth > MOST_GROWTH or np.median(raw.std(axis=0) / (centred.std(axis=0) + 1e-300)) < 1e-4:
         return Sharing(stride)
