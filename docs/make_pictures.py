@@ -22,8 +22,7 @@ from omdl_core.tensor import Floats
 HERE = Path(__file__).parent
 ANIMATION_WIDTH = 960
 MOST_BYTES = 1_500_000
-STEPS = (1, 2, 3, 5, 8)
-COUNTS = (20, 50, 100, 200, 320)
+COUNTS = (0, 1, 2, 3, 5, 8, 20, 50, 100, 200, 320)
 QUICK, SLOW = 450, 1600  # Milliseconds that a frame stands.
 NOISY_BAND = 103
 FALSE_COLOUR = [46, 28, 17]  # Near infrared, red and green.
@@ -63,45 +62,52 @@ def save_restoration(path: Path) -> None:
 def screenshot(page: Page, sign: str = "^Paused$") -> Image.Image:
     for text in (sign, "^Paused$"):
         page.get_by_text(re.compile(text)).first.wait_for()
-    page.mouse.move(0, 0)
     page.wait_for_timeout(800)
     return Image.open(io.BytesIO(page.screenshot())).convert("RGB")
 
 
 def first_lessons(page: Page) -> Iterator[tuple[Image.Image, int]]:
-    """The opening run learns, and then the second lesson changes the sparsity."""
+    """The opening run learns. In the second lesson, a value is previewed, taken and compared."""
 
     def press(name: str) -> None:
         page.get_by_role("button", name=name).click()
 
-    def count() -> int:
-        return int(page.get_by_text(re.compile(r"^Samples: \d+$")).inner_text().split()[1])
-
-    def play_to(goal: int) -> None:
+    def play_past(goal: int) -> None:
         press("Play")
-        for _ in range(2400):
-            if count() >= goal:
-                return press("Pause")
-            page.wait_for_timeout(50)
-        raise TimeoutError(f"the run never reached {goal} samples")
+        page.wait_for_function(f"+new URLSearchParams(location.search).get('at') >= {goal}")
+        press("Pause")
 
-    yield screenshot(page, r"^learned \d"), SLOW
-    for done in range(1, STEPS[-1] + 1):
-        press("Step")
-        if done in STEPS:
-            yield screenshot(page, f"^Samples: {done}$"), QUICK
-    for goal in COUNTS:
-        play_to(goal)
-        yield (learned := screenshot(page)), SLOW if goal == COUNTS[-1] else QUICK
+    def go_to(count: int) -> Image.Image:
+        page.get_by_role("slider", name="Sample").fill(str(count))
+        return screenshot(page, f"^Samples: {count}$")
+
+    def wait_for_what_ifs() -> None:
+        page.wait_for_timeout(1000)
+        page.locator(".caption", has_text="…").first.wait_for(state="detached")
+
+    play_past(COUNTS[-1])
+    for count in COUNTS[:-1]:
+        yield go_to(count), QUICK if count else SLOW
+    go_to(COUNTS[-1])
+    wait_for_what_ifs()
+    yield (learned := screenshot(page)), SLOW
     learned.save(HERE / "dashboard.png", optimize=True)
 
     press("Next")
     page.get_by_text(re.compile("^Samples: 0$")).wait_for()
-    play_to(COUNTS[-1])
-    yield screenshot(page), SLOW
-    for key, atoms in (("End", 8), ("Home", 1)):
-        page.get_by_role("slider", name="Sparsity").press(key)
-        yield screenshot(page, f"^Rebuilt from {atoms} atom"), 2 * SLOW
+    play_past(COUNTS[-1])
+    go_to(COUNTS[-1])
+    press("Pin this run")
+    wait_for_what_ifs()
+    page.locator(".curve").nth(1).locator("rect").last.hover()
+    page.locator(".preview:popover-open .shots:not(.waiting)").wait_for()
+    yield screenshot(page), 2 * SLOW
+    page.mouse.down()
+    page.mouse.up()
+    wait_for_what_ifs()
+    yield screenshot(page, "^Rebuilt from 8 atoms"), 2 * SLOW
+    page.get_by_role("tab", name="Compare").click()
+    yield screenshot(page, "^A has"), 2 * SLOW
 
 
 def save_animation(frames: list[tuple[Image.Image, int]], path: Path) -> None:

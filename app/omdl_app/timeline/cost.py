@@ -33,6 +33,14 @@ def score_seconds(settings: Settings, sizes: Sizes) -> float:
     return (settings.n_held_out + STREAM_SAMPLES) * each
 
 
+def going_seconds(settings: Settings, sizes: Sizes) -> float:
+    """To go on by one sample, with its share of the points of the curves."""
+    scoring = (
+        score_seconds(settings, sizes) / 2 / settings.score_every if settings.score_every else 0
+    )
+    return sample_seconds(settings, sizes) + scoring
+
+
 def sample_seconds(settings: Settings, sizes: Sizes) -> float:
     """To learn from one sample."""
     update = sum(3e-10 * J * L * L for J, L in zip(sizes.shape, sizes.n_atoms, strict=True))

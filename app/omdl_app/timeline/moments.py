@@ -15,7 +15,7 @@ from math import prod
 from typing import Any
 
 from omdl_app.timeline.caches import KEYFRAME_EVERY, Spot, spots
-from omdl_app.timeline.cost import sample_seconds
+from omdl_app.timeline.cost import going_seconds
 from omdl_app.timeline.timeline import Attached, Start, Timeline
 from omdl_core.data.samples import Samples
 from omdl_core.experiments.run import Run, pack_run, unpack_run
@@ -122,7 +122,7 @@ class Moments:
                 moment, made = moment.changed(changes[made].values), made + 1
             else:
                 stop = changes[made].at if made < count else at
-                afford = seconds / 2 / sample_seconds(moment.run.settings, moment.snapshot.sizes)
+                afford = seconds / 2 / going_seconds(moment.run.settings, moment.snapshot.sizes)
                 step = min(stop - n, KEYFRAME_EVERY - n % KEYFRAME_EVERY, max(int(afford), 1))
                 moment = moment.advanced(step)
             fresh = True

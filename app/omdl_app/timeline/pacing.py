@@ -7,7 +7,7 @@ frames, and a slow tab sees the same ones as a quick tab, only later.
 import math
 import time
 
-from omdl_app.timeline.cost import sample_seconds
+from omdl_app.timeline.cost import going_seconds
 from omdl_app.timeline.timeline import Timeline, sizes_of
 
 # Samples a second. None is slow over the first samples, which teach the most, and then full speed.
@@ -21,8 +21,8 @@ STRIDES = (1, 2, 4, 10, 20, 40, 100, 200, 400, 1000)
 # The automatic pace's stride, up to each sample.
 OPENING_STRIDES = {60: 1, 200: 2, 1000: 4}
 FRAME_SECONDS = 1 / 24
-# At full speed, a frame's samples take about this long to learn.
-LEARNING_SECONDS = 0.025
+# At full speed, a frame's samples take at most this long to learn, by the estimate.
+LEARNING_SECONDS = 0.045
 # What a part that is not drawn in every frame may cost a frame.
 SHARE_SECONDS = 0.025
 FRAMES_AHEAD = 3
@@ -31,7 +31,7 @@ FRAMES_AHEAD = 3
 def stride(timeline: Timeline, at: int, pace: Pace) -> int:
     """How many samples lie between two frames here."""
     settings = timeline.settings(at)
-    most = LEARNING_SECONDS / sample_seconds(settings, sizes_of(settings, timeline.start.scene))
+    most = LEARNING_SECONDS / going_seconds(settings, sizes_of(settings, timeline.start.scene))
     if pace is None:
         wanted: float = next((each for end, each in OPENING_STRIDES.items() if at < end), most)
     else:

@@ -17,7 +17,7 @@ from functools import cache
 from typing import Any
 
 from omdl_app.timeline.caches import Answers, Keyframes
-from omdl_app.timeline.cost import sample_seconds, score_seconds
+from omdl_app.timeline.cost import sample_seconds, step_seconds
 from omdl_app.timeline.process import Process
 from omdl_app.timeline.questions import Answer, Progress, Question
 from omdl_app.timeline.timeline import Timeline, has_own_parts, sizes_of
@@ -369,7 +369,7 @@ def _is_slow(question: Question) -> bool:
 
 def _is_slow_stage(settings: Any, scene: Any) -> bool:
     sizes = sizes_of(settings, scene)
-    longest = max(score_seconds(settings, sizes), sample_seconds(settings, sizes))
+    longest = max(step_seconds(settings, sizes), sample_seconds(settings, sizes))
     return longest > SLOW_SECONDS or has_own_parts(settings)
 
 
