@@ -137,7 +137,9 @@ class Dashboard:
             self._reveal(needs)
         if ahead := self._ahead():
             wait = max(self._metronome.wait, self.transport.time.wait)
-        own_work = session.jobs.titles or type(self._visible).tick is not Part.tick
+        own_work = (
+            session.jobs.titles or self.what_if.waits or type(self._visible).tick is not Part.tick
+        )
         longest = ROUTINE_SECONDS if own_work or not session.settled else IDLE_SECONDS
         return min(wait if ahead and wait else longest, longest)
 

@@ -17,7 +17,7 @@ from omdl_app.state.links import write_link
 from omdl_app.state.session import Session
 from omdl_app.state.sources import OpenFile
 from omdl_app.widgets.browser import COOKIE, AddressBar, Connection
-from omdl_app.widgets.internals import PlotText, never_busy
+from omdl_app.widgets.internals import PlotText, never_busy, send_at_once
 from omdl_app.widgets.layout import column
 
 ABANDONED_SECONDS = 2.0
@@ -84,6 +84,7 @@ class _Tab:
     def start(self) -> None:
         """The browser has set the page up, and can take changes."""
         self._ready = True
+        send_at_once(self._document)
         self._wake()
 
     def _wake(self) -> None:

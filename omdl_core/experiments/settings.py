@@ -208,7 +208,11 @@ class Settings:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed."""
-        return dataclasses.replace(self, **{known_name(k): v for k, v in changes.items()})
+        # Only the new values are checked: the page makes hundreds of these at a time.
+        named = {known_name(name): value for name, value in changes.items()}
+        checked = {name: SETTINGS[name].check(value, name) for name, value in named.items()}
+        vars(twin := object.__new__(type(self))).update(vars(self) | checked)
+        return twin
 
     def after(self, changes: Mapping[str, Any]) -> Self:
         """`replace`, for a run under way: only live settings may differ."""

@@ -41,14 +41,16 @@ function learnScreen({send}) {
     },
     pictures(spec) {
       spec.images.forEach((image, n) => cards[n + 1].image.show(image))
-      screen.classList.toggle("stale-pictures", spec.stale)
     },
     errors(spec) {
       cards.forEach((card, n) => { card.title.show(spec.titles[n]); card.score.show(spec.scores[n]) })
       errorsTitle.show(spec.title)
       errors.show(spec.chart)
       optional(angle, spec.angle, angles)
-      screen.classList.toggle("stale-errors", spec.stale)
+    },
+    stale(names) {
+      screen.classList.toggle("stale-pictures", names.includes("pictures"))
+      screen.classList.toggle("stale-errors", names.includes("readings"))
     },
     atoms(spec) {
       atomsTitle.show(spec.title)

@@ -20,7 +20,7 @@ function show() {
   const {frames, marks, link} = tracks[track], at = samples[frame]
   const part = (name) => JSON.parse(pool[frames[frame][name]])
   screen.scene(part("scene"))
-  screen.pictures({images: [part("rebuilt"), part("recovered")], stale: false})
+  screen.pictures({images: [part("rebuilt"), part("recovered")]})
   screen.errors(part("errors"))
   screen.atoms(part("atoms"))
   for (const [name, write] of lines) write(pool[frames[frame][name]])

@@ -32,6 +32,7 @@ class LearnScreen(JSComponent):
     """Each of its four parts is JSON, and is sent only when it changes."""
 
     scene, pictures, errors, atoms = (param.String("") for _ in range(4))
+    stale = param.List([], doc="Which of them are out of date.")
     aside = Children(doc="What stands under the clean scene.")
 
     _stylesheets: ClassVar[list[str]] = [read("style.css")]
@@ -44,6 +45,7 @@ class LearnScreen(JSComponent):
         model.on(part, show)
         show()
       }
+      model.on("stale", () => screen.stale(model.stale))
       return screen.element
     }
     """
@@ -123,7 +125,8 @@ class LearningView(View):
         return needs
 
     def draw(self, shown: Shown) -> None:
-        parts = {}
+        names = (name for name in ("pictures", "readings") if name in shown)
+        parts: dict[str, Any] = {"stale": [name for name in names if shown[name].stale]}
         if atoms := shown.new("atoms"):
             parts["atoms"] = atoms
             every = json.loads(atoms).get("every") if self._every.value else None
@@ -131,8 +134,7 @@ class LearningView(View):
                 self.grid.draw(every)
             self._more.visible = bool(every)
         if pictures := shown.new("pictures"):
-            spec = {"images": pictures.images, "stale": shown["pictures"].stale}
-            parts |= {"scene": pictures.scene, "pictures": as_json(spec)}
+            parts |= {"scene": pictures.scene, "pictures": as_json({"images": pictures.images})}
         if not set(shown.fresh) <= {"atoms", "pictures"}:
             self._chips.draw(self._chip_list())
             waiting = self.session.fitted and ("fits" not in shown or shown["fits"].stale)
@@ -156,7 +158,6 @@ class LearningView(View):
             session.log_axis,
             self._on_stream.value,
             self._as_errors.value,
-            shown["readings"].stale,
         )
 
     def _preview(self, clean: Any) -> None:

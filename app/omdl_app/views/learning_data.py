@@ -156,7 +156,6 @@ def errors(
     log_x: bool = False,
     on_stream: bool = False,
     as_errors: bool = False,
-    stale: bool = False,
 ) -> str:
     """The pictures' captions and the curves. ``future`` is the live run further on."""
     left = [min(each.at, 2 * now.at + 200) for other, each in beside if other.furthest]
@@ -192,7 +191,6 @@ def errors(
             "title": words(_errors_title(now, fits)),
             "chart": chart,
             "angle": _angles(now, beside, log_x),
-            "stale": stale,
         }
     )
 

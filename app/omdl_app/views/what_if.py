@@ -1,5 +1,6 @@
 """Under λ, Sₙ, Iₙ and Γ: the error that each of their values would give."""
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -25,6 +26,7 @@ from omdl_core.sensing.targets import TARGETS
 # Only a few are asked for at a time, so that other spare work never queues behind them all.
 ASKED_AT_ONCE = 3
 MOST_SECONDS = 5.0
+REST_SECONDS = 0.15
 _CURVES = {"forgetting": 1, "sparsity": 2, "n_measurements": 2, "target": 1}
 
 Slot = tuple[str, int]
@@ -68,6 +70,7 @@ class WhatIf(Part):
         self._curves: dict[Slot, _Curve] = {}
         self._queue: list[tuple[_Curve, int]] = []
         self._planned: object = None
+        self._idle_since: tuple[object, float] = None, 0.0
         self._pointed: tuple[Slot, int] | None = None
         self._preview: dict[str, Any] | None = None
 
@@ -75,7 +78,11 @@ class WhatIf(Part):
         session = self.session
         idle = session.settled and not (session.playing or session.held)
         if idle and self._planned != self._where():
-            self._plan()
+            # Not in the tick that draws the frame, which would have to wait for this.
+            if self._idle_since[0] != self._where():
+                self._idle_since = self._where(), time.monotonic()
+            if idle := time.monotonic() > self._idle_since[1] + REST_SECONDS:
+                self._plan()
         needs = {}
         if self._pointed and (curve := self._curves.get(self._pointed[0])):
             for option in filter(None, curve.options[self._pointed[1] :][:1]):
@@ -109,6 +116,11 @@ class WhatIf(Part):
                     _spec(slot[0], curve, dial) | {"preview": preview}
                 )
 
+    @property
+    def waits(self) -> bool:
+        """Whether it has curves to begin, once the page has rested."""
+        return not self.session.playing and self._planned != self._where()
+
     def _where(self) -> object:
         return self.session.timeline.key(self.session.at), self.session.at
 
@@ -133,7 +145,8 @@ class WhatIf(Part):
                         {"options": [], "present": 0, "best": None, "caption": "", "stale": True}
                     )
                     continue
-                options = [self._option(name, changes) for changes in found[n].changes]
+                base = _base(session.place, name)
+                options = [self._option(name, base, changes) for changes in found[n].changes]
                 curve = self._curves[name, n] = _Curve(found[n], session.at, options, {})
                 order = coarse_to_fine(len(options), found[n].present)
                 # A menu has no coarse shape. What needs no learning is quick, and comes first.
@@ -144,10 +157,10 @@ class WhatIf(Part):
                 ]
         self._queue = [each[2:] for each in sorted(rounds, key=lambda each: each[:2])]
 
-    def _option(self, name: str, changes: dict[str, Any]) -> _Option | None:
+    def _option(self, name: str, base: Timeline, changes: dict[str, Any]) -> _Option | None:
         place, outlook = self.session.place, OUTLOOKS[name]
         try:
-            timeline, base = self.session.branch(place, **changes), _base(place, name)
+            timeline = self.session.branch(place, **changes)
         except ValueError:
             return None
         settings = timeline.settings(place.at)

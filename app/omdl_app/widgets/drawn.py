@@ -6,6 +6,7 @@ The description travels as one string of JSON, which costs Panel and Bokeh next 
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+import panel as pn
 import param
 from panel.custom import JSComponent
 
@@ -45,4 +46,5 @@ class Drawn(JSComponent):
         self.spec, self.content = spec, as_json(spec)
 
     def _handle_msg(self, data: Any) -> None:
-        self._on_message(data)
+        with pn.io.hold():
+            self._on_message(data)

@@ -9,7 +9,7 @@ import re
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -148,6 +148,13 @@ class NotebookRoot(JSComponent):
 def allow_origins(server: Any, origins: Iterable[str]) -> None:
     """After it has begun to listen, since only then is a free port known."""
     server._tornado.websocket_origins.update(origins)
+
+
+def send_at_once(document: Any) -> None:
+    """Bokeh writes a message in three parts, and TCP would hold the last back for some 40 ms."""
+    with suppress(AttributeError, AssertionError):
+        for connection in document.session_context.session._subscribed_connections:
+            connection._socket.set_nodelay(True)
 
 
 def never_busy(page: Any) -> None:
