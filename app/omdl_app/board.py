@@ -119,6 +119,23 @@ class Dashboard:
 
     def tick(self) -> float:
         """Move the playhead if it is time, and draw what has come. Returns the seconds to wait."""
+        # What comes between two quick frames is drawn with the second.
+        if 0 < (wait := self._wait()) < ROUTINE_SECONDS and not self._touched:
+            return wait
+        session, before = self.session, self.session.at
+        self._work()
+        own_work = self.what_if.waits or type(self._visible).tick is not Part.tick
+        busy = own_work or session.jobs.titles or not session.settled
+        longest = ROUTINE_SECONDS if busy else IDLE_SECONDS
+        # A frame that is due but not computed yet will wake us.
+        return min(self._wait(), longest) if wait or session.at != before else longest
+
+    def _wait(self) -> float:
+        """Until a playing run's next frame is due."""
+        moving = self.session.playing and not self.session.held
+        return max(self._metronome.wait, self.transport.time.wait) if moving else 0.0
+
+    def _work(self) -> None:
         session, feed = self.session, self._feed
         with pn.io.hold():
             session.jobs.poll()
@@ -135,20 +152,18 @@ class Dashboard:
                 self._draw(part, needs, changed, touched)
                 part.tick()
             self._reveal(needs)
-        if ahead := self._ahead():
-            wait = max(self._metronome.wait, self.transport.time.wait)
-        own_work = (
-            session.jobs.titles or self.what_if.waits or type(self._visible).tick is not Part.tick
-        )
-        longest = ROUTINE_SECONDS if own_work or not session.settled else IDLE_SECONDS
-        return min(wait if ahead and wait else longest, longest)
 
     def _touch(self) -> None:
         self._touched = True
         self._wake()
 
     def _needs(self, *parts: Part) -> dict[Hashable, Need]:
-        return {(part, name): need for part in parts for name, need in part.needs().items()}
+        needs = {(part, name): need for part in parts for name, need in part.needs().items()}
+        # The counter follows whatever the frames wait for. A question less is a round trip saved.
+        ours = (need for need in needs.values() if need.leads and not (need.back or need.timeline))
+        if (self.transport, "position") in needs:
+            needs[self.transport, "position"] = [*ours][-1]
+        return needs  # type: ignore[return-value]
 
     def _ahead(self) -> list[int]:
         session = self.session
@@ -160,7 +175,7 @@ class Dashboard:
         if not (ahead := self._ahead()):
             self._metronome.restart()
             return False
-        due = not (self._metronome.wait or self.transport.time.wait)
+        due = not self._wait()
         frames = (self._feed.has_frame(needs, session.timeline, n) for n in (session.at, ahead[0]))
         if moving := due and all(frames):
             self._metronome.beat(ahead[0] - session.at, session.pace)

@@ -14,6 +14,7 @@ from omdl_core import Cube
 from omdl_core.coding.limits import SearchLimits
 from omdl_core.coding.subspace import AMPLIFICATION
 from omdl_core.data.gaps import fill_window
+from omdl_core.data.raster import compact
 from omdl_core.experiments.snapshot import Snapshot
 from omdl_core.sensing.decoders.linear import linear_factors
 from omdl_core.sensing.decoders.problem import Problem
@@ -29,7 +30,7 @@ class Spectra:
     """A window of a scene, covered by patches as `map_patches` covers it."""
 
     def __init__(self, cube: Cube, window: tuple[slice, slice], shape: Sequence[int]) -> None:
-        values = cube[*window, np.flatnonzero(cube.good_bands)]
+        values = cube[*window, compact(np.flatnonzero(cube.good_bands))]
         self._missing = np.isnan(values)
         self._latest: dict[Hashable, Floats] = {}
         if self._missing.all():

@@ -5,6 +5,7 @@ fitted to runs of random sizes. Expect an error of a factor of two or three.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from math import prod
 
 from omdl_core.coding.limits import SearchLimits
@@ -17,7 +18,11 @@ from omdl_core.sensing.targets import TARGETS
 
 Modes = Sequence[int]
 
+# A playing tab asks for each frame.
+_remembered = lru_cache(maxsize=256)
 
+
+@_remembered
 def step_seconds(settings: Settings, sizes: Sizes) -> float:
     """The longest that a run works without a break: to draw its designs, and score itself once."""
     modes = zip(sizes.shape, sizes.n_atoms, sizes.n_measurements, strict=True)
@@ -26,6 +31,7 @@ def step_seconds(settings: Settings, sizes: Sizes) -> float:
     return settling + score_seconds(settings, sizes)
 
 
+@_remembered
 def score_seconds(settings: Settings, sizes: Sizes) -> float:
     """The first scoring, which also codes with up to two references."""
     each = 3 * coding_seconds(settings, sizes)
@@ -33,6 +39,7 @@ def score_seconds(settings: Settings, sizes: Sizes) -> float:
     return (settings.n_held_out + STREAM_SAMPLES) * each
 
 
+@_remembered
 def going_seconds(settings: Settings, sizes: Sizes) -> float:
     """To go on by one sample, with its share of the points of the curves."""
     scoring = (
@@ -41,6 +48,7 @@ def going_seconds(settings: Settings, sizes: Sizes) -> float:
     return sample_seconds(settings, sizes) + scoring
 
 
+@_remembered
 def sample_seconds(settings: Settings, sizes: Sizes) -> float:
     """To learn from one sample."""
     update = sum(3e-10 * J * L * L for J, L in zip(sizes.shape, sizes.n_atoms, strict=True))
@@ -48,6 +56,7 @@ def sample_seconds(settings: Settings, sizes: Sizes) -> float:
     return coding_seconds(settings, sizes) + 1.5 * subspace + update
 
 
+@_remembered
 def coding_seconds(settings: Settings, sizes: Sizes) -> float:
     """To code one sample."""
     seconds = _subspace(sizes.shape, sizes.n_atoms, sizes.sparsity)
@@ -56,6 +65,7 @@ def coding_seconds(settings: Settings, sizes: Sizes) -> float:
     return seconds + _greedy(settings, settings.coder, sizes.shape, sizes.n_atoms, sizes.sparsity)
 
 
+@_remembered
 def decoding_seconds(settings: Settings, sizes: Sizes) -> float:
     """To measure one sample and recover it."""
     seconds = _subspace(sizes.shape, sizes.n_atoms, sizes.sparsity)

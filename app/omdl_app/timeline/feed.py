@@ -13,6 +13,7 @@ from omdl_app.timeline.timeline import Timeline
 
 # A paused frame's parts wait this long for each other, so that they appear together.
 TOGETHER_SECONDS = 0.4
+QUICK_SECONDS = 0.2
 
 
 class Need(NamedTuple):
@@ -109,6 +110,9 @@ class Feed:
                 following = need.question(timeline, next_multiple(at, step))
                 result, coming[name] = self._playing(name, question, following)
                 (later if coming[name].at > at else now).append(coming[name])
+                # Queued in their turn among the frames, the quick ones are ready on time.
+                if need.seconds < QUICK_SECONDS:
+                    later += [need.question(timeline, n) for n in ahead if n % step == 0]
             else:
                 now.append(question)
                 later += [need.question(timeline, each) for each in ahead]

@@ -73,9 +73,9 @@ def position(moment: Moment) -> int:
 
 
 def readings_need(timeline: Timeline, at: int, /, **where: Any) -> Need:
-    """``at`` is the playhead. Later scorings take half as long as a run's first."""
+    """``at`` is the playhead."""
     settings = timeline.settings(at)
-    seconds = score_seconds(settings, sizes_of(settings, timeline.start.scene)) / 2
+    seconds = score_seconds(settings, sizes_of(settings, timeline.start.scene))
     return Need(readings, seconds=seconds, timeline=timeline)._replace(**where)
 
 

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import param
 from panel.custom import Children, JSComponent
+from panel.theme import Native
 
 from omdl_app.browser import as_json, read, source
 from omdl_app.naming import describe_change
@@ -52,7 +53,7 @@ class LearnScreen(JSComponent):
     _esm = source("learn") + _script
 
     def __init__(self, on_pick: Callable[[Any], object], **parts: Any) -> None:
-        super().__init__(sizing_mode="stretch_width", margin=0, **parts)
+        super().__init__(sizing_mode="stretch_width", margin=0, design=Native, **parts)
         self._on_pick = on_pick
 
     def figures(self) -> list[tuple[Any, ...]]:

@@ -98,7 +98,7 @@ class SensingView(View):
         return {
             "readings": readings,
             "recoveries": Need(data.recoveries, (band,), pictures),
-            "ranking": Need(data.ranking, (), 3 * readings.seconds + own),
+            "ranking": Need(data.ranking, (), 2 * readings.seconds + own),
             "insides": Need(data.insides, (), INSIDES_SECONDS),
         }
 

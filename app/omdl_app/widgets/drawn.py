@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import panel as pn
 import param
 from panel.custom import JSComponent
+from panel.theme import Native
 
 from omdl_app.browser import as_json, read, source
 
@@ -38,7 +39,7 @@ class Drawn(JSComponent):
 
     def __init__(self, on_message: Callable[[Any], object] = lambda _: None, **layout: Any) -> None:
         sizing = {} if "width" in layout else {"sizing_mode": "stretch_width"}
-        super().__init__(**{"margin": 0} | sizing | layout)
+        super().__init__(**{"margin": 0, "design": Native} | sizing | layout)
         self._on_message = on_message
         self.spec: Any = None
 

@@ -157,6 +157,12 @@ def send_at_once(document: Any) -> None:
             connection._socket.set_nodelay(True)
 
 
+def undelayed(widget: Any) -> Any:
+    """Panel waits 50 ms for further changes before it passes one on. A menu has none."""
+    widget._debounce = 0
+    return widget
+
+
 def never_busy(page: Any) -> None:
     """A Material page follows Panel's busy flag, and walks all its models each time that flips."""
     with edit_readonly(page):

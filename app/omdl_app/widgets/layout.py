@@ -5,7 +5,7 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from omdl_app.widgets.internals import Stack
+from omdl_app.widgets.internals import Stack, undelayed
 from omdl_app.widgets.text import Text
 
 _SMALL_LABEL = {"& .MuiFormLabel-root": {"fontSize": "13px"}}
@@ -85,7 +85,7 @@ def switch(label: str, value: bool = False, **options: Any) -> pmui.Switch:
 
 def select(label: str, options: Any, **others: Any) -> pmui.Select:
     defaults = {"size": "small", "margin": (8, 8, 2, 8), "sx": {"fontSize": "14px"}}
-    return pmui.Select(label=label, options=options, **defaults | others)
+    return undelayed(pmui.Select(label=label, options=options, **defaults | others))
 
 
 def text_box(label: str, **options: Any) -> pmui.TextInput:

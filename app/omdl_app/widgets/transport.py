@@ -124,8 +124,8 @@ class Transport(Part):
         if failure := next((each.failure for each in exact if each.failure), ""):
             if failure not in self.session.notice:
                 self.session.fail(failure, self._count)
-        elif (count := shown.value("position")) is not None:
-            self._count = count
+        elif shown.value("position") is not None:
+            self._count = shown["position"].question.at
 
     def tick(self) -> None:
         session, place = self.session, self.session.place
