@@ -7,6 +7,8 @@ picture's error is that of the full way or a little more. Scores never come from
 """
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -33,6 +35,7 @@ class Spectra:
         values = cube[*window, compact(np.flatnonzero(cube.good_bands))]
         self._missing = np.isnan(values)
         self._latest: dict[Hashable, Floats] = {}
+        self._routes: dict[Hashable, bool] = {}
         if self._missing.all():
             values[...] = 0
         elif self._missing.any():
@@ -72,7 +75,8 @@ class Spectra:
         assert design.memory_ is not None
         arrays = *design.projections_, *design.memory_.scatters, design.memory_.recent
         how = settings.decoder, settings.measurement_snr, settings.seed, _digest(arrays)
-        return self._once(lambda: self._recovered(snapshot, band, target), snapshot, band, *how)
+        make = partial(self._recovered, snapshot, band, target, how)
+        return self._once(make, snapshot, band, how)
 
     def _once(self, make: Callable[[], Floats], snapshot: Snapshot, *others: Hashable) -> Floats:
         """A change of λ alters neither picture, and one of the sensing leaves the first alone."""
@@ -81,14 +85,21 @@ class Spectra:
         self._latest = dict([*list(self._latest.items())[-MOST_KEPT:], (key, picture)])
         return picture
 
-    def _recovered(self, snapshot: Snapshot, band: int, target: str) -> Floats:
+    def _recovered(self, snapshot: Snapshot, band: int, target: str, how: Hashable) -> Floats:
         settings, design = snapshot.settings, snapshot.designs[target]
         Phis, Psis, noise = design.projections_, snapshot.dictionaries, settings.measurement_snr
         sizes = snapshot.sizes.sparsity
         problem = Problem(Phis, Psis, sizes, design.memory_, noise_ratio(noise), SearchLimits())
         Y = _spatial(self._times(Phis[2].T), *Phis[:2])
         Y = with_noise(Y, problem.noise, np.random.default_rng(settings.seed))
-        if (sparse := settings.decoder == "sparse") and not guess_wins(problem):
+        sparse = settings.decoder == "sparse"
+        if sparse and (how, sizes) not in self._routes:
+            # The decoder chooses its route anew for each set of atoms. Here the choice is made
+            # once for each Φ, on the atoms that it was designed for.
+            atoms = snapshot.designs.basis.dictionaries  # type: ignore[attr-defined]
+            self._routes = dict(list(self._routes.items())[-MOST_KEPT:])
+            self._routes[how, sizes] = guess_wins(replace(problem, dictionaries=atoms))
+        if sparse and not self._routes[how, sizes]:
             patches = sparse_codes(Y, problem).reconstruct([*Psis[:2], Psis[2][[band]]])
             return self._picture(patches[..., 0], band)
         assert problem.memory is not None

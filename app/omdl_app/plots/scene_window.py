@@ -40,6 +40,7 @@ class SceneWindow:
         if self.cube is not None and self._held_out is not None:
             self.window = _window(self.cube, self._held_out)
             self.bands = np.flatnonzero(self.cube.good_bands)
+        self.is_noisy = snapshot.seen_cube is not self.cube
         self.bounds: Bounds = tuple((span.start, span.stop) for span in self.window)
 
     @property

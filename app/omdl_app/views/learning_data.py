@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from math import prod
 from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -33,6 +34,7 @@ from omdl_app.timeline.feed import Need
 from omdl_app.timeline.readings import Readings
 from omdl_app.timeline.timeline import Timeline, sizes_of
 from omdl_app.views.others import Other
+from omdl_core import Cube
 from omdl_core.experiments.scoring import FOUND_WITHIN
 from omdl_core.experiments.sources import input_of
 from omdl_core.metrics import atom_angles
@@ -62,6 +64,10 @@ NEAR_REFERENCES = tuple(
 # So far above the rest that the plot makes no room for it. The legend still gives its value.
 FAR_REFERENCE = Series("nrmse_dct", _NAMES["nrmse_dct"], GREY, "dashed")
 
+# What stays from frame to frame: the scene as JSON, and how to draw a picture on its scale.
+Backdrop = tuple[str, Callable[[Floats], Spec]]
+_backdrops: WeakKeyDictionary[Cube, dict[object, Backdrop]] = WeakKeyDictionary()
+
 
 class Pictures(NamedTuple):
     """``scene`` is JSON, and stays the same from frame to frame."""
@@ -79,21 +85,38 @@ class Fits(NamedTuple):
 
 
 def pictures(moment: Moment, band: int, as_errors: bool) -> Pictures:
-    scene = SceneWindow(moment.snapshot)
+    scene, seen = SceneWindow(moment.snapshot), moment.snapshot.seen_cube
+    if seen is None:
+        backdrop = _backdrop(scene, band, as_errors)
+    else:
+        known = _backdrops.setdefault(seen, {})
+        if (key := (scene.bounds, scene.held_out()[0], band, as_errors)) not in known:
+            known.clear()
+            known[key] = _backdrop(scene, band, as_errors)
+        backdrop = known[key]
+    json, draw = backdrop
+    return Pictures(json, [draw(scene.reconstruction(band)), draw(scene.recovery(band))])
+
+
+def _backdrop(scene: SceneWindow, band: int, as_errors: bool) -> Backdrop:
     clean = scene.original(band)
-    shown = [scene.seen(band), scene.reconstruction(band), scene.recovery(band)]
     palette, span = SEQUENTIAL, robust_span(clean)
     beside: Spec = {"clean": None, "note": "The pictures show one held-out sample."}
     if scene.cube is not None:
         beside = {
             "clean": picture(clean, palette, span, scene.held_out(from_corner=True)),
-            "title": "The scene" if moment.snapshot.seen_cube is scene.cube else "The clean scene",
+            "title": "The clean scene" if scene.is_noisy else "The scene",
             "note": words("Errors are scored in the dashed, held-out part."),
         }
     if as_errors:
-        shown, palette, span = [each - clean for each in shown], DIVERGING, error_span(span)
-    seen, *images = (picture(each, palette, span) for each in shown)
-    return Pictures(as_json(beside | {"seen": seen, "key": colour_key(palette, span)}), images)
+        palette, span = DIVERGING, error_span(span)
+
+    def draw(values: Floats) -> Spec:
+        return picture(values - clean if as_errors else values, palette, span)
+
+    return as_json(
+        beside | {"seen": draw(scene.seen(band)), "key": colour_key(palette, span)}
+    ), draw
 
 
 def pictures_need(timeline: Timeline, at: int, band: int, as_errors: bool = False) -> Need:
