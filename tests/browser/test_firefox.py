@@ -44,14 +44,15 @@ class Firefox:
     def find(self, test):
         """The box of the first element ``e`` that passes a test in JavaScript, in time."""
         code = f"JSON.stringify({_ALL}.find((e) => {test})?.getBoundingClientRect() ?? null)"
-        for _ in range(600):
+        deadline = time.monotonic() + int(os.environ.get("OMDL_PATIENCE_SECONDS", "120"))
+        while time.monotonic() < deadline:
             reply = self.call(
                 "script.evaluate", expression=code, target=self.tab, awaitPromise=True
             )
             if box := json.loads(reply["result"]["value"]):
                 return box
             time.sleep(0.2)
-        raise AssertionError(f"no element has {test}")
+        raise AssertionError(f"no element has {test}. The errors: {self.errors}")
 
     def sees(self, pattern):
         return self.find(f"e.matches('div, button') && /{pattern}/.test(e.textContent)")

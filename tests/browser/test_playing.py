@@ -110,6 +110,7 @@ def test_back_forward_and_a_reload_change_the_page(server, visitor):
     visitor.sees("Noise: SNR 0 dB")
     page.reload()
     visitor.sees("Lesson 7 of")
+    visitor.sees(", was ")
     assert visitor.settle().charts() == charts
 
 

@@ -56,12 +56,13 @@ def test_a_class_logs_in_and_nothing_opens_without_the_password(start_server, vi
     with pytest.raises(WebSocketBadStatusException):
         first_message(server.url)
 
-    visitor.page.goto(f"{server.url}?at=3")
+    visitor.page.goto(f"{server.url}?lesson=week&changes=1:coder=block-omp;2:coder=subspace&at=3")
     log_in(visitor, "not this line")
     visitor.sees("That is not the password")
     log_in(visitor, "Kreide weiß")
     visitor.sees("Is <b>less</b> more?")
     visitor.sees("Γ own")
+    visitor.sees("coder subspace at 2")
     assert visitor.settle().count == 3
 
     cookies = visitor.page.context.cookies(server.url)

@@ -9,7 +9,6 @@ import os
 import pickle
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import click
@@ -187,21 +186,11 @@ def exported_script():
     from omdl_app.state.exports import script_file
     from omdl_app.state.session import Session
 
-    def until(condition):
-        deadline = time.monotonic() + 300
-        while not (tab.frame and condition(tab.frame.snapshot)):
-            assert time.monotonic() < deadline
-            tab.engine.want_frame()
-            tab.poll()
-            time.sleep(0.01)
-
     tab = Session(query={"source": "synthetic", "shape": "4", "n_atoms": "6", "sparsity": "2"})
-    for count, forgetting in enumerate((0.9, 0.8, 0.8), start=1):
-        until(lambda now: now.settings == tab.settings)
+    for forgetting in (0.9, 0.8, 0.8):
         tab.step()
-        until(lambda now, count=count: now.n_samples == count)
         tab.request(forgetting=forgetting)
-    script = script_file(tab.frame)
+    script = script_file(tab.timeline.start, tab.timeline.changes, tab.at)
     tab.close()
     return script
 

@@ -72,7 +72,8 @@ class PaperView(View):
         ]
 
     def _open_on_click(self, figure: Any, study: Study, results: Results) -> None:
-        look = {"text_color": "white", "background_fill_color": "#333", "text_font_size": "12px"}
+        # The text takes the theme's colour, so its ground must suit both.
+        look = {"background_fill_color": "#e69f0050", "text_font_size": "13px"}
         note = Label(x=0, y=0, padding=4, visible=False, **look)
         figure.add_layout(note)
 
