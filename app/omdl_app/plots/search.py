@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from bokeh import events, models
 
+from omdl_app.naming import describe_change
 from omdl_app.plots.axes import linear_axis, log_axis, short
 from omdl_app.plots.colours import BLUE, GREEN, GREY, ORANGE, TEXT_GREY
 from omdl_app.plots.picture import ClassKey
 from omdl_app.plots.style import add_glyph, new_figure, pane, put, set_range, set_ticks
 from omdl_app.widgets.layout import card, column, row
 from omdl_core.experiments.query import row_settings
-from omdl_core.experiments.settings import SETTINGS, Settings, describe, picked
+from omdl_core.experiments.settings import SETTINGS, Settings, picked
 from omdl_core.experiments.sweeps import Row
 from omdl_core.experiments.tuning.measure import loss_of
 from omdl_core.experiments.tuning.plan import SearchPlan
@@ -114,7 +115,7 @@ class SearchPlots:
             colour=colours,
             width=widths,
             alpha=alphas,
-            settings=[describe(picked(each, plan.varied)) for each in self._shown],
+            settings=[describe_change(picked(each, plan.varied)) for each in self._shown],
             result=[_result(plan, runs[each]) for each in self._shown],
         )
         self._draw_front(plan.score, scores, cost, costs)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource, FixedTicker, HoverTool, TapTool
 
+from omdl_app.naming import describe_change
 from omdl_app.plots.axes import linear_axis
 from omdl_app.plots.colours import GREY, SERIES
 from omdl_app.plots.images import Scale
@@ -13,7 +14,7 @@ from omdl_app.plots.levels import LEVELS, SEQUENTIAL, as_bytes
 from omdl_app.plots.picture import ClassKey
 from omdl_app.plots.style import new_figure, pane, put, set_range, set_ticks
 from omdl_app.widgets.layout import column
-from omdl_core.experiments.settings import SETTINGS, describe
+from omdl_core.experiments.settings import SETTINGS
 from omdl_core.experiments.sweeps.judging import Cell, Vary
 
 _COLUMNS = ("x", "y", "low", "high", "colour", "text_colour", "label", "settings", "result")
@@ -42,7 +43,9 @@ class _CellPlot:
     def _put(self, cells: Sequence[Cell], vary: Vary, **columns: Any) -> None:
         self._cells = cells
         words = {
-            "settings": [describe({n: getattr(cell.settings, n) for n in vary}) for cell in cells],
+            "settings": [
+                describe_change({n: getattr(cell.settings, n) for n in vary}) for cell in cells
+            ],
             "result": [_result(cell) for cell in cells],
         }
         put(self._source, **{name: [""] * len(cells) for name in _COLUMNS} | words | columns)
@@ -71,7 +74,9 @@ class SweepCurves(_CellPlot):
     ) -> None:
         names = list(vary)
         others = (
-            [describe({names[1]: v}) for v in vary[names[1]]] if len(names) > 1 else ["learned"]
+            [describe_change({names[1]: v}) for v in vary[names[1]]]
+            if len(names) > 1
+            else ["learned"]
         )
         colours = [SERIES[n % len(SERIES)] for n in range(len(others))]
         which = [cell.place[1] if len(names) > 1 else 0 for cell in cells]

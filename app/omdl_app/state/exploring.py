@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from joblib import cpu_count
 
+from omdl_app.naming import describe_change
 from omdl_app.state.jobs import Task
 from omdl_app.state.session import Session
 from omdl_app.state.sources import OpenFile
 from omdl_app.timeline.cost import sample_seconds, step_seconds
 from omdl_core import Settings
 from omdl_core.experiments.query import as_query, row_settings
-from omdl_core.experiments.settings import READER_SETTINGS, describe, picked
+from omdl_core.experiments.settings import READER_SETTINGS, picked
 from omdl_core.experiments.sizes import Input, Sizes, resolve_sizes
 from omdl_core.experiments.sweeps import Row, Sweep, run_rows
 from omdl_core.experiments.sweeps.grid import HELD_OUT
@@ -101,7 +102,7 @@ class Exploration:
         """Which run it is for."""
         stated = self.settings.differences(Settings())
         others = {name: stated[name] for name in stated if name not in ("source", *READER_SETTINGS)}
-        words = ", ".join(filter(None, [self.settings.source, describe(others)]))
+        words = ", ".join(filter(None, [self.settings.source, describe_change(others)]))
         return f"For {words}, with {self.plan.samples:,} samples a run."
 
     @property

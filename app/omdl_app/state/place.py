@@ -25,6 +25,7 @@ class Place:
 
     ``lesson`` stays while the settings wander out of it. ``tried`` has the values that were chosen
     for its control. ``story`` says where a run came from, until its settings change.
+    ``fitted`` is the run, and the sample, on which the batch learners are fitted.
     """
 
     timeline: Timeline
@@ -35,6 +36,7 @@ class Place:
     lesson: Lesson | None = None
     tried: tuple[Any, ...] = ()
     story: str = ""
+    fitted: Branch | None = None
 
     @property
     def settings(self) -> Settings:

@@ -16,16 +16,16 @@ import param
 from omdl_app.lessons.course import LESSONS
 from omdl_app.lessons.lesson import Lesson
 from omdl_app.state.belongings import Belongings
+from omdl_app.state.changing import changed
 from omdl_app.state.jobs import BackgroundJobs
 from omdl_app.state.links import FIRST_VIEW, MOST_TRIED, Reader, Refused, write_link
 from omdl_app.state.place import MOST_PINS, Branch, Place
 from omdl_app.state.sources import UNTIED, OpenFile, Sources, file_of
 from omdl_app.timeline.pacing import Pace
 from omdl_app.timeline.service import Service, shared_service
-from omdl_app.timeline.timeline import MOST_CHANGES, Start, Timeline, checked, sizes_of
+from omdl_app.timeline.timeline import Start, Timeline, checked, sizes_of
 from omdl_core import Settings
-from omdl_core.experiments.settings import SETTINGS, SYNTHETIC
-from omdl_core.experiments.sizes import Sizes, shortest
+from omdl_core.experiments.sizes import Sizes
 
 MOST_UNDO = 100
 
@@ -41,7 +41,6 @@ class Session(param.Parameterized):
     notice = param.String("", doc="What went wrong with the last thing done, as plain text.")
     remark = param.String("", doc="Anything else that the last thing done brought about.")
     restored = param.Parameter(None, doc="The Restore view's last PSNRs in dB, by name, or None.")
-    fitted = param.Parameter(None, doc="The `Branch` that TMOD and TKSVD are fitted on, or None.")
 
     place: Place
 
@@ -88,6 +87,14 @@ class Session(param.Parameterized):
     @property
     def at(self) -> int:
         return self.place.at
+
+    @property
+    def fitted(self) -> Branch | None:
+        """What TMOD and TKSVD are fitted on, if that is the source on show."""
+        fitted = self.place.fitted
+        return (
+            fitted if fitted and fitted.timeline.stages[0].source == self.settings.source else None
+        )
 
     @property
     def course(self) -> tuple[Lesson, ...]:
@@ -137,39 +144,10 @@ class Session(param.Parameterized):
 
     # Changes
 
-    def branch(self, origin: Place, **changes: Any) -> Timeline:
-        """The timeline that these changes would lead to from there. May raise ValueError."""
-        timeline, at, before = origin.timeline, origin.at, origin.settings
-        settings = before.replace(**self._kept_truth(origin, changes) | changes)
-        if not all(SETTINGS[name].live for name in settings.differences(before)):
-            sizes, moved = self.check(settings), settings.differences(before).keys()
-            if moved <= vars(sizes).keys() and _same_sizes(before, timeline.start.scene, sizes):
-                return timeline.until(at)
-            return Timeline(self.sources.start(settings))
-        scene = timeline.start.scene
-        sizes = checked(Start(settings, scene))
-        # A size that is back where it was must leave no change, even if it was automatic.
-        for earlier in (before, timeline.settings(at - 1) if at else Settings()):
-            for name in settings.differences(earlier).keys() & vars(sizes).keys():
-                back = settings.replace(**{name: getattr(earlier, name)})
-                if SETTINGS[name].live and settings != before and _same_sizes(back, scene, sizes):
-                    settings = back
-        if timeline.count(at - 1) >= MOST_CHANGES:
-            raise ValueError(f"a run on the page may have {MOST_CHANGES} changes. Reset it")
-        return timeline.changed(at, **settings.differences(before))
-
     def request(self, **changes: Any) -> None:
         """Change settings: mid-run where they allow it, else by a restart. May raise ValueError."""
         origin = self.grabbed or self.place
-        timeline = self.branch(origin, **changes)
-        if timeline == origin.timeline.until(origin.at):
-            place = origin
-        else:
-            restart = not all(
-                SETTINGS[name].live
-                for name in timeline.settings(origin.at).differences(origin.settings)
-            )
-            place = origin.on(timeline, 0 if restart else origin.at)
+        place = changed(origin, changes, self.sources)
         if self.grabbed is not None:
             self._show(place)
         elif place is not origin:
@@ -193,6 +171,9 @@ class Session(param.Parameterized):
     def undo(self) -> None:
         if self._earlier:
             before, left = self._earlier.pop(), self.place
+            # Taking back a pin is no step in time, but taking back a Reset is.
+            if before.timeline == left.timeline and before.furthest <= left.furthest:
+                before = replace(before, at=left.at, furthest=left.furthest)
             branches = left.on(before.timeline, before.at).branches
             known = {each.timeline: each for each in (*before.branches, *branches)}
             self.grabbed, self.steps = None, self.steps + 1
@@ -248,7 +229,7 @@ class Session(param.Parameterized):
         if pinning := self.place.furthest and len(pins) < MOST_PINS and self.timeline not in pins:
             pins = (*pins, self.timeline)
         self.pause()
-        self._go(Place(timeline, at, at, pins=pins, story=story))
+        self._go(Place(timeline, at, at, pins=pins, story=story, fitted=self.place.fitted))
         self.remark = "The run before is pinned." if pinning else ""
 
     def open_file(self, file: OpenFile) -> None:
@@ -290,7 +271,10 @@ class Session(param.Parameterized):
         self._go(replace(place, timeline=pin, at=at, furthest=furthest, pins=tuple(pins), story=""))
 
     def fit_baselines(self) -> None:
-        self.fitted = Branch(self.timeline.until(self.at), self.at)
+        self._go(replace(self.place, fitted=Branch(self.timeline.until(self.at), self.at)))
+
+    def drop_baselines(self) -> None:
+        self._go(replace(self.place, fitted=None))
 
     # Lessons and links
 
@@ -299,7 +283,7 @@ class Session(param.Parameterized):
         rivals = lesson.rival_timelines()
         gone = ["the pins"] * any(pin not in rivals for pin in self.place.pins)
         gone += ["the fits of TMOD and TKSVD"] * bool(self.fitted)
-        self.param.update(playing=False, fitted=None)
+        self.pause()
         self._go(Place(Timeline(self.sources.start(lesson.settings)), pins=rivals, lesson=lesson))
         self._enter(lesson)
         self.view = lesson.view
@@ -349,6 +333,7 @@ class Session(param.Parameterized):
                 place.timeline, self.at if place.timeline == self.timeline else place.at
             )
             place = replace(place, at=moved.at, furthest=moved.furthest, branches=moved.branches)
+            place = replace(place, fitted=moved.fitted)
         self._show(place)
         self.refused = link.refused
         self.param.update(view=link.view, notice=link.notice, remark="")
@@ -384,30 +369,9 @@ class Session(param.Parameterized):
             self.sources.in_use = file_of(place.timeline.start)
             lesson = place.lesson if place.lesson and place.lesson.holds(place.timeline) else None
         if (settings := place.settings) is not self.settings or lesson is not self.lesson:
-            if self.fitted and self.fitted.timeline.start.settings.source != settings.source:
-                self.param.update(
-                    fitted=None, remark="TMOD and TKSVD were fitted on another source."
-                )
+            if place.fitted and self.fitted and self.settings.source != settings.source:
+                self.remark = "TMOD and TKSVD were fitted on another source, and are not shown."
             sizes = sizes_of(settings, place.timeline.start.scene)
             self.param.update(settings=settings, sizes=sizes, lesson=lesson)
         if not quietly:
             self.touch()
-
-    def _kept_truth(self, origin: Place, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """A synthetic stream's automatic truth would follow the learner's sizes, and hide what
-        they do. So it is fixed where it stands before they move."""
-        settings = origin.settings
-        if settings.source != SYNTHETIC or "source" in changes:
-            return {}
-        moved, sizes = settings.replace(**changes).differences(settings), sizes_of(settings, None)
-        names = ["true_sparsity"] * ("sparsity" in moved)
-        if "n_atoms" in moved and not settings.known_cores:
-            names = ["true_sparsity", "true_atoms"]
-        return {name: shortest(getattr(sizes, name)) for name in names}
-
-
-def _same_sizes(settings: Settings, scene: Any, sizes: Sizes) -> bool:
-    try:
-        return sizes_of(settings, scene) == sizes
-    except ValueError:
-        return False

@@ -187,7 +187,7 @@ class LearningView(View):
         session, place = self.session, self.session.place
         match message:
             case [verb, "fits"]:
-                session.fit_baselines() if verb == "take" else session.param.update(fitted=None)
+                session.fit_baselines() if verb == "take" else session.drop_baselines()
             case [verb, str(key)] if key in {str(each.at) for each in place.timeline.changes}:
                 (session.seek if verb == "take" else session.take_back)(int(key))
             case [verb, key] if other := next((o for o in others(place) if o.key == key), None):

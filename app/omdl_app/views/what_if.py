@@ -8,6 +8,7 @@ from math import isfinite, log, prod
 from typing import Any, NamedTuple
 
 from omdl_app.naming import opening_band
+from omdl_app.state.changing import branch
 from omdl_app.state.dials import Dial, dials, label_of
 from omdl_app.state.place import Place
 from omdl_app.state.session import Session
@@ -160,7 +161,7 @@ class WhatIf(Part):
     def _option(self, name: str, base: Timeline, changes: dict[str, Any]) -> _Option | None:
         place, outlook = self.session.place, OUTLOOKS[name]
         try:
-            timeline = self.session.branch(place, **changes)
+            timeline = branch(place, changes, self.session.sources)
         except ValueError:
             return None
         settings = timeline.settings(place.at)
