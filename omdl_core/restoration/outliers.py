@@ -25,6 +25,8 @@ SPIKE = 4.0
 STRETCH = 8
 # The rounds end early once the stripes move by less than this many σ.
 ROUNDS, SETTLED = 4, 0.05
+# The work of cutting a line into pieces grows with the square of its length.
+LONGEST_LINE = 256
 FIRST_FACTORS, MOST_SPECTRA = 8, 20
 # A spectrum is a stripe's if its image is this much like lines one pixel wide. For a line of
 # width w, the measure is 1 at w = 1, and 2 / 3w from there on.
@@ -34,6 +36,10 @@ THIN, THIN_AT_A_SLANT = 0.38, 0.12
 
 def repair(window: Floats) -> tuple[Floats, Mask]:
     """The window less its stripes, with NaN for spikes and dead lines; and where stripes were."""
+    for axis in (0, 1):
+        if window.shape[axis] > LONGEST_LINE:
+            halves, marks = zip(*map(repair, np.array_split(window, 2, axis)), strict=True)
+            return np.concatenate(halves, axis), np.concatenate(marks, axis)
     window = np.where(_dead(window), np.nan, window)
     bands = np.flatnonzero(~np.isnan(window).all(axis=(0, 1)))
     if len(bands) < window.shape[2]:
@@ -43,7 +49,8 @@ def repair(window: Floats) -> tuple[Floats, Mask]:
         return window, striped
     stripes, spikes = (_by_spectra if len(bands) >= FEWEST_BANDS else _by_neighbours)(window)
     repaired = np.where(spikes, np.nan, window - stripes)
-    return repaired, (stripes != 0) & ~np.isnan(repaired)
+    faint = spread(differences(window, 1, 1)) / 4
+    return repaired, (np.abs(stripes) > faint) & ~np.isnan(repaired)
 
 
 def _dead(window: Floats) -> Mask:

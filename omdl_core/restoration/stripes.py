@@ -27,6 +27,7 @@ from omdl_core.tensor import Floats
 STRIPE = 3.8
 # Steps along a line are alike, so this many count as one.
 ALIKE = 1.5
+# The scene's slope is measured over this many rows and columns.
 TREND = (5, 7, 1)
 MOST_STEPS, UNMIXING_STEPS = 25, 8
 
@@ -183,9 +184,8 @@ def _own_steps(
         for each in (stiffness, stiffness * steps)
     )
     weights[weights == 0] = np.nan
-    allowed = (freedom.offsets**2 + (freedom.gains * split.level) ** 2) @ split.basis**2 + (
-        freedom.common_offset * (split.flat @ split.basis)
-    ) ** 2
+    allowed = (freedom.offsets**2 + (freedom.gains * split.level) ** 2) @ split.basis**2
+    allowed += (freedom.common_offset * (split.flat @ split.basis)) ** 2
     excess = median((totals / weights / MEDIAN_SIZE) ** 2 - 2 * allowed - 1 / weights, 0)
     return np.nan_to_num(np.maximum(excess, 0) * weights).astype(np.float32)
 
@@ -245,9 +245,8 @@ def _unmixed(offsets: np.ndarray, errors: np.ndarray, spectra: np.ndarray) -> tu
         scale = np.fmax(2 * errors, median(np.abs(rest), 1, keepdims=True)) + 1e-9
         weights = 1 / (1 + (rest / scale) ** 2)
         products = (weights * offsets) @ spectra
-        shares = np.linalg.solve(observed_grams(weights, spectra) + ridge, products[..., None])[
-            ..., 0
-        ]
+        grams = observed_grams(weights, spectra) + ridge
+        shares = np.linalg.solve(grams, products[..., None])[..., 0]
         rest = offsets - shares @ spectra.T
     return rest, shares
 
@@ -257,10 +256,8 @@ def _sizes(estimates: np.ndarray, errors: np.ndarray, lines: Lines, limit: float
     gap, common = lines.per_pixel, np.zeros(estimates.shape[1])
     # The scene's own trace is smooth, so differences lose most of it.
     if lines.count >= 2 * SHORTEST_LINE * gap:
-        changes, variances = (
-            estimates[gap:] - estimates[:-gap],
-            errors[gap:] ** 2 + errors[:-gap] ** 2,
-        )
+        changes = estimates[gap:] - estimates[:-gap]
+        variances = errors[gap:] ** 2 + errors[:-gap] ** 2
         # The variance of normal stripes at which half the changes would be larger than expected.
         excess = ((changes / MEDIAN_SIZE) ** 2 - variances) / 2
         own, typical = np.nan_to_num(median(excess, 0)), np.nan_to_num(median(variances, 0)) / 2
