@@ -4,6 +4,7 @@ import ast
 import inspect
 import subprocess
 import sys
+from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -136,3 +137,10 @@ def test_public_signatures_are_readable():
         methods = [f for key, f in inspect.getmembers(public, inspect.isfunction) if key[0] != "_"]
         for function in (public, *methods):
             assert "numpy." not in str(inspect.signature(function)), function
+
+
+def test_no_two_classes_share_a_name():
+    paths = [*(ROOT / "omdl_core").rglob("*.py"), *(ROOT / "app/omdl_app").rglob("*.py")]
+    tops = (node for path in paths for node in ast.parse(path.read_text(encoding="utf-8")).body)
+    names = Counter(node.name for node in tops if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == []

@@ -26,7 +26,7 @@ from omdl_app.views.what_if import WhatIf
 from omdl_app.widgets.browser import MenuKeys
 from omdl_app.widgets.layout import column, row
 from omdl_app.widgets.lesson_bar import LessonBar
-from omdl_app.widgets.part import Part
+from omdl_app.widgets.part import PagePart
 from omdl_app.widgets.sidebar import sidebar
 from omdl_app.widgets.transport import Transport
 
@@ -124,7 +124,7 @@ class Dashboard:
             return wait
         session, before = self.session, self.session.at
         self._work()
-        own_work = self.what_if.waits or type(self._visible).tick is not Part.tick
+        own_work = self.what_if.waits or type(self._visible).tick is not PagePart.tick
         busy = own_work or session.jobs.titles or not session.settled
         longest = ROUTINE_SECONDS if busy else IDLE_SECONDS
         # A frame that is due but not computed yet will wake us.
@@ -157,7 +157,7 @@ class Dashboard:
         self._touched = True
         self._wake()
 
-    def _needs(self, *parts: Part) -> dict[Hashable, Need]:
+    def _needs(self, *parts: PagePart) -> dict[Hashable, Need]:
         needs = {(part, name): need for part in parts for name, need in part.needs().items()}
         # The counter follows whatever the frames wait for. A question less is a round trip saved.
         ours = (need for need in needs.values() if need.leads and not (need.back or need.timeline))
@@ -182,7 +182,9 @@ class Dashboard:
             session.advance(ahead[0])
         return moving
 
-    def _draw(self, part: Part, needs: dict[Any, Need], changed: set[Any], touched: bool) -> None:
+    def _draw(
+        self, part: PagePart, needs: dict[Any, Need], changed: set[Any], touched: bool
+    ) -> None:
         fresh = {
             name
             for owner, name in (needs.keys() | changed if touched else changed)

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import panel as pn
 import panel_material_ui as pmui
@@ -17,7 +17,7 @@ from omdl_app.state.links import write_link
 from omdl_app.state.session import Session
 from omdl_app.state.sources import OpenFile
 from omdl_app.widgets.browser import COOKIE, AddressBar, Connection
-from omdl_app.widgets.internals import PlotText, never_busy, send_at_once
+from omdl_app.widgets.internals import never_busy, send_at_once
 from omdl_app.widgets.layout import column
 
 ABANDONED_SECONDS = 2.0
@@ -55,12 +55,12 @@ def page(served: OpenFile | None = None, lessons: Sequence[Lesson] = ()) -> pmui
     layout = pmui.Page(
         title="omdl",
         header=[tab.board.transport.bar],
-        main=[column(tab.plot_text, tab.address, connection, tab.board.body)],
+        main=[column(tab.address, connection, tab.board.body)],
         busy_indicator=None,
         theme_config=THEME,
         sx=_LOOK,
     )
-    tab.plot_text.dark = layout.param.dark_theme
+    tab.is_dark = lambda: layout.dark_theme
     never_busy(layout)
     return layout
 
@@ -74,7 +74,8 @@ class _Tab:
         self._timer: asyncio.TimerHandle | None = None
         self._woken, self._connected_at, self._written_at = False, math.inf, 0.0
         self.board = Dashboard(session, self._wake, height="calc(100dvh - var(--header))")
-        self.plot_text, self.address = PlotText(margin=0), AddressBar(self._follow)
+        self.address = AddressBar(self._follow)
+        self.is_dark: Callable[[], bool] = lambda: False
         self._steps, self._last = self._step(), self._where()
         self._written: object = None
         # The first frame is computed while the browser loads the page.
@@ -119,7 +120,7 @@ class _Tab:
 
     def _write_address(self) -> None:
         """Here and not at each change, so that one click is one step for Back."""
-        now, where, theme = time.monotonic(), self._where(), "&theme=dark" * self.plot_text.dark
+        now, where, theme = time.monotonic(), self._where(), "&theme=dark" * self.is_dark()
         stepped, moving = self._step() != self._steps, self._session.playing or self._session.held
         due = not moving or now > self._written_at + ADDRESS_SECONDS
         if stepped or (due and (where, theme) != self._written):

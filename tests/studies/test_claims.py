@@ -11,7 +11,7 @@ from omdl_core.experiments.studies.claims import (
     difference,
     percent_above,
 )
-from omdl_core.experiments.studies.summaries import Chart, intervals
+from omdl_core.experiments.studies.summaries import StudyChart, intervals
 
 RIVAL = {"method": "tmod"}
 BEATS = Claim("It wins.", "The gap", difference("nrmse", ["sparsity"], RIVAL), high=0)
@@ -78,6 +78,6 @@ def test_a_range_of_percentages(gap, outcome):
 
 
 def test_a_chart_subtracts_trial_by_trial():
-    points = Chart("", "sparsity", "nrmse", minus="tmod").points(table_with(-0.01, 0.02))
+    points = StudyChart("", "sparsity", "nrmse", minus="tmod").points(table_with(-0.01, 0.02))
     assert points.sort_values("x")["mean"].tolist() == pytest.approx([-0.01, 0.02])
     assert (points["high"] - points["low"]).max() < 0.002

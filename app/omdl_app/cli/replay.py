@@ -12,7 +12,7 @@ from omdl_app.lessons.course import LESSONS, find_lesson
 from omdl_app.lessons.lesson import Lesson
 from omdl_app.lessons.own import read_lesson
 from omdl_app.replay.file import check_replay_path, replay_html, write_replay
-from omdl_app.replay.recording import Plan, lesson_plan, run_plan
+from omdl_app.replay.recording import Programme, lesson_plan, run_plan
 from omdl_app.state.place import Place
 from omdl_app.state.sources import OpenFile, scene_of
 from omdl_app.state.uploads import open_for_learning
@@ -65,7 +65,7 @@ def replay(
     click.echo(f"Wrote {out}: {out.stat().st_size / 1e6:.1f} MB, with pictures of what it learned")
 
 
-def _plan(source: str | None, lesson: str | None, last: int, given: dict[str, Any]) -> Plan:
+def _plan(source: str | None, lesson: str | None, last: int, given: dict[str, Any]) -> Programme:
     file = None
     if source is not None and (source := Settings(source=source).source) not in (
         INDIAN_PINES,
@@ -88,7 +88,7 @@ def _plan(source: str | None, lesson: str | None, last: int, given: dict[str, An
     return run_plan(Place(Timeline(start)).moved(last or DEFAULT_SAMPLES))
 
 
-def _saved_plan(path: Path, last: int) -> Plan:
+def _saved_plan(path: Path, last: int) -> Programme:
     from omdl_app.state.loading import plain_timeline
     from omdl_core import load_run
 

@@ -16,7 +16,7 @@ OPENING = Settings(scene_snr=10, init="dct")
 _BESIDE_THE_POINT = {"race", "design_every"}
 
 
-class Evidence(NamedTuple):
+class Trials(NamedTuple):
     """``runs`` has a run for each value that was chosen, all at one sample, and the present one
     last. Without such a comparison it holds the live run alone."""
 
@@ -41,7 +41,7 @@ class Lesson:
     title: str
     question: str
     try_this: str
-    outcome: Callable[[Evidence], str]
+    outcome: Callable[[Trials], str]
     settings: Settings = OPENING
     control: str = ""
     ready: int = 200
@@ -105,7 +105,7 @@ class Lesson:
         if not runs or runs[-1].at < self.ready:
             return f"The answer will appear here after {self.ready:,} samples."
         when = f", by sample {runs[-1].at:,}" * (len(runs) > 1)
-        outcome = self.outcome(Evidence(runs, restored))
+        outcome = self.outcome(Trials(runs, restored))
         return outcome and f"What happened{when}: {outcome}"
 
     def value_of(self, timeline: Timeline) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from math import prod
 from typing import Any, TypeVar
 
-from omdl_app.lessons.lesson import Evidence
+from omdl_app.lessons.lesson import Trials
 from omdl_app.naming import per_mode_text
 from omdl_app.timeline.readings import Readings
 from omdl_core.learning.update import STEPS
@@ -16,7 +16,7 @@ CLEARLY = 1.05
 Value = TypeVar("Value")
 
 
-def denoising(evidence: Evidence) -> str:
+def denoising(evidence: Trials) -> str:
     scores = evidence.now.scores
     error, cosines = scores["nrmse"], scores["nrmse_dct"]
     references = f"Fixed cosines give {cosines:.3f}, and with PCA {scores['nrmse_dct_pca']:.3f}."
@@ -33,7 +33,7 @@ def denoising(evidence: Evidence) -> str:
     )
 
 
-def sparsity(evidence: Evidence) -> str:
+def sparsity(evidence: Trials) -> str:
     errors = _by(evidence, lambda run: run.sizes.sparsity, "nrmse")
     told = listed("Sₙ", errors, per_mode_text)
     if len(errors) < 2:
@@ -45,7 +45,7 @@ def sparsity(evidence: Evidence) -> str:
     return f"The error is {told}.{why or ' These do about as well.'}"
 
 
-def forgetting(evidence: Evidence) -> str:
+def forgetting(evidence: Trials) -> str:
     errors = _by(evidence, lambda run: run.settings.forgetting, "nrmse")
     told = listed("λ", errors)
     if len(errors) < 2:
@@ -58,7 +58,7 @@ def forgetting(evidence: Evidence) -> str:
     return f"The error is {told}. The shorter memory costs nothing clear."
 
 
-def measurements(evidence: Evidence) -> str:
+def measurements(evidence: Trials) -> str:
     errors = _by(evidence, lambda run: run.sizes.n_measurements, "recovery")
     values = prod(evidence.now.sizes.shape)
     told = listed("Iₙ", errors, lambda n: f"{' × '.join(map(str, n))} ({prod(n) / values:.1%})")
@@ -71,7 +71,7 @@ def measurements(evidence: Evidence) -> str:
     return f"The recovery's error is {told}. {why}"
 
 
-def scheme(evidence: Evidence) -> str:
+def scheme(evidence: Trials) -> str:
     errors = _by(evidence, lambda run: run.settings.target, "recovery")
     told = listed("Γ", errors)
     if len(errors) < 2:
@@ -85,7 +85,7 @@ def scheme(evidence: Evidence) -> str:
     )
 
 
-def restoration(evidence: Evidence) -> str:
+def restoration(evidence: Trials) -> str:
     if (psnr := evidence.restored) is None:
         return ""
     lead = psnr["restored"] - psnr["PCA"]
@@ -96,7 +96,7 @@ def restoration(evidence: Evidence) -> str:
     )
 
 
-def planted(evidence: Evidence) -> str:
+def planted(evidence: Trials) -> str:
     scores = evidence.now.scores
     if scores["found"] > 0.9:
         verdict = "The learner has found them."
@@ -111,14 +111,14 @@ def planted(evidence: Evidence) -> str:
     )
 
 
-def drift(evidence: Evidence) -> str:
+def drift(evidence: Trials) -> str:
     errors = _by(evidence, lambda run: run.settings.forgetting, "nrmse")
     clings = errors[max(errors)] > CLEARLY * min(errors.values())
     why = " A long memory clings to atoms that are gone." * clings
     return f"The error is {listed('λ', errors)}.{why}"
 
 
-def dictionary_size(evidence: Evidence) -> str:
+def dictionary_size(evidence: Trials) -> str:
     errors = _by(evidence, lambda run: run.sizes.n_atoms, "nrmse")
     floor, truth = evidence.now.scores["nrmse_true"], evidence.now.sizes.true_atoms
     few, many = min(errors), max(errors)
@@ -129,7 +129,7 @@ def dictionary_size(evidence: Evidence) -> str:
     return f"The error is {listed('Lₙ', errors, per_mode_text)}; the truth gives {floor:.3f}.{why}"
 
 
-def fewest_measurements(evidence: Evidence) -> str:
+def fewest_measurements(evidence: Trials) -> str:
     errors = _by(evidence, lambda run: run.sizes.n_measurements, "recovery")
     told = listed("Iₙ", errors, per_mode_text)
     failed = [count for count, error in errors.items() if error > 0.5]
@@ -137,7 +137,7 @@ def fewest_measurements(evidence: Evidence) -> str:
     return f"The recovery's error is {told}.{why}"
 
 
-def update_rule(evidence: Evidence) -> str:
+def update_rule(evidence: Trials) -> str:
     found = _by(evidence, lambda run: run.settings.step, "found")
     names = {STEPS[0]: "corrected"}
     shares = " and ".join(f"{x:.0%} with the {names.get(k, k)} update" for k, x in found.items())
@@ -145,9 +145,7 @@ def update_rule(evidence: Evidence) -> str:
     return f"The share of atoms found is {shares}." + " As printed, it never gets going." * stuck
 
 
-def _by(
-    evidence: Evidence, value_of: Callable[[Readings], Value], score: str
-) -> dict[Value, float]:
+def _by(evidence: Trials, value_of: Callable[[Readings], Value], score: str) -> dict[Value, float]:
     return {value_of(run): run.scores[score] for run in evidence.runs}
 
 

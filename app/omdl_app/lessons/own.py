@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from omdl_app.lessons.course import LESSONS
-from omdl_app.lessons.lesson import Evidence, Lesson
+from omdl_app.lessons.lesson import Lesson, Trials
 from omdl_app.naming import describe_change, spelled_out
 from omdl_app.timeline.timeline import Attached, sizes_of
 from omdl_core import Settings
@@ -121,7 +121,7 @@ def _text(table: Mapping[str, Any], key: str, default: str | None = None) -> str
     return " ".join(text.split())
 
 
-def _outcome(control: str, look_for: str, evidence: Evidence) -> str:
+def _outcome(control: str, look_for: str, evidence: Trials) -> str:
     """The numbers alone. What they mean is the teacher's to say."""
     score, what = (
         ("recovery", "recovery's error") if control in SENSING_SETTINGS else ("nrmse", "error")

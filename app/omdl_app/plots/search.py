@@ -17,7 +17,7 @@ from omdl_core.experiments.settings import SETTINGS, Settings, picked
 from omdl_core.experiments.sweeps import Row
 from omdl_core.experiments.tuning.measure import loss_of
 from omdl_core.experiments.tuning.plan import SearchPlan
-from omdl_core.experiments.tuning.space import Axis, Space
+from omdl_core.experiments.tuning.space import Dimension, Space
 from omdl_core.tensor import Floats
 
 HEIGHT = 230
@@ -132,7 +132,7 @@ class SearchPlots:
         """Returns where each run crosses each axis, from 0 to 1."""
         space, known = plan.space, scores[np.isfinite(scores)]
         low, high = (known.min(), known.max()) if known.size else (0, 0)
-        last = Axis(plan.score, "", float(low), float(high), log=bool(low > 0))
+        last = Dimension(plan.score, "", float(low), float(high), log=bool(low > 0))
         marks = [_marks(axis, space) for axis in space.axes]
         marks.append({at: f"{at:.3g}" for at in _spread(last, 4)} if known.size else {})
         axes = [*space.axes, last]
@@ -232,12 +232,12 @@ def _source(*columns: str, name: str | None = None) -> Any:
     return models.ColumnDataSource({each: [] for each in columns}, name=name)
 
 
-def _label(axis: Axis) -> str:
+def _label(axis: Dimension) -> str:
     setting = SETTINGS[axis.setting]
     return (setting.symbol or setting.label) + f", {axis.modes}" * bool(axis.modes)
 
 
-def _height(axis: Axis, value: Any) -> float:
+def _height(axis: Dimension, value: Any) -> float:
     if axis.choices:
         return (axis.choices.index(value) + 0.5) / len(axis.choices)
     low, high, at = (
@@ -246,12 +246,12 @@ def _height(axis: Axis, value: Any) -> float:
     return float((at - low) / (high - low) if high > low else 0.5 + 0 * at)
 
 
-def _spread(axis: Axis, count: int) -> list[Any]:
+def _spread(axis: Dimension, count: int) -> list[Any]:
     values = (np.geomspace if axis.log else np.linspace)(axis.low, axis.high, count).tolist()
     return list(map(round, values)) if isinstance(axis.low, int) else values
 
 
-def _marks(axis: Axis, space: Space) -> dict[Any, str]:
+def _marks(axis: Dimension, space: Space) -> dict[Any, str]:
     """Some places on an axis, each with the setting's value there."""
     if axis.modes:
         return {at: short(at) for at in _spread(axis, 5)}

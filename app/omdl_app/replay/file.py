@@ -10,7 +10,7 @@ from string import Template
 
 from omdl_app.browser import as_json, read, source
 from omdl_app.lessons.course import LESSONS
-from omdl_app.replay.recording import Plan, Report, record
+from omdl_app.replay.recording import Programme, Report, record
 from omdl_app.state.sources import file_of
 from omdl_app.timeline.service import Service
 from omdl_core.experiments.settings import SYNTHETIC, as_texts
@@ -19,7 +19,7 @@ from omdl_core.io.replacing import check_output, replacing
 _MARK = b'<meta name="generator" content="omdl'
 
 
-def replay_html(plan: Plan, service: Service, report: Report = lambda share: None) -> str:
+def replay_html(plan: Programme, service: Service, report: Report = lambda share: None) -> str:
     recording, lesson = record(plan, service, report), plan.lesson
     start = plan.tracks[0].place.timeline.start
     shows = (
@@ -60,7 +60,7 @@ def _is_replay(path: Path) -> bool:
         return _MARK in file.read(1024)
 
 
-def _command(plan: Plan) -> str:
+def _command(plan: Programme) -> str:
     """Files go by their names alone."""
     words, lesson = ["omdl", "serve"], plan.lesson
     if (file := file_of(plan.tracks[0].place.timeline.start)) is not None:

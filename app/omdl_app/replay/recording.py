@@ -44,7 +44,7 @@ class Track(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Programme:
     """``opening`` is the track that a reader sees first. ``wanted`` samples must have a frame."""
 
     tracks: Sequence[Track]
@@ -53,18 +53,18 @@ class Plan:
     wanted: tuple[int, ...] = ()
 
 
-def run_plan(place: Place) -> Plan:
+def run_plan(place: Place) -> Programme:
     """The live timeline and its pins, as far as it has come."""
     last = max(place.furthest, place.at)
     wanted = (place.at, *(at for at, _ in place.timeline.changes if at <= last))
-    return Plan([Track(Place(place.timeline, last, last, pins=place.pins))], wanted=wanted)
+    return Programme([Track(Place(place.timeline, last, last, pins=place.pins))], wanted=wanted)
 
 
 def suits_a_replay(lesson: Lesson) -> bool:
     return lesson.view == FIRST_VIEW
 
 
-def lesson_plan(lesson: Lesson, last: int = 0) -> Plan:
+def lesson_plan(lesson: Lesson, last: int = 0) -> Programme:
     """A track for each value of its control, up to the ``last`` sample or else its own end."""
     if not suits_a_replay(lesson):
         raise ValueError(f"the lesson {lesson.name} needs a live page: its view has no frames")
@@ -76,10 +76,12 @@ def lesson_plan(lesson: Lesson, last: int = 0) -> Plan:
         place = Place(timeline, last, last, (), lesson.rival_timelines(), lesson, tried)
         tracks[timeline] = Track(place, _value_text(lesson, timeline))
     wanted = (lesson.fork, lesson.ready, answered)
-    return Plan(list(tracks.values()), lesson, list(tracks).index(own), wanted)
+    return Programme(list(tracks.values()), lesson, list(tracks).index(own), wanted)
 
 
-def record(plan: Plan, service: Service, report: Report = lambda share: None) -> dict[str, Any]:
+def record(
+    plan: Programme, service: Service, report: Report = lambda share: None
+) -> dict[str, Any]:
     """What ``browser/replay.js`` plays. ``report`` hears the share that is done, and may raise."""
     first, last = plan.tracks[0].place.timeline.start.first, plan.tracks[0].place.at
     # The last frames tell how many will fit.
@@ -117,7 +119,7 @@ class _Recorder:
         return len(zlib.compress(as_json(list(texts)).encode(errors="replace")))
 
     def frames(
-        self, plan: Plan, samples: Sequence[int], begin: float, end: float
+        self, plan: Programme, samples: Sequence[int], begin: float, end: float
     ) -> list[list[dict[str, int]]]:
         """For each track, one at each sample."""
         frames: list[list[dict[str, int]]] = [[] for _ in plan.tracks]

@@ -11,7 +11,7 @@ from omdl_app.plots.colours import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, TE
 from omdl_core.experiments.studies import study_named
 from omdl_core.experiments.studies.methods import METHODS
 from omdl_core.experiments.studies.results import check_one_version
-from omdl_core.experiments.studies.summaries import Chart
+from omdl_core.experiments.studies.summaries import StudyChart
 
 STYLES = {
     "printed": (RED, "inverted_triangle"),
@@ -52,7 +52,7 @@ def study_charts(name: str, table: pd.DataFrame) -> list[hv.Overlay]:
     return [_draw(chart, points, table) for chart, points in charts if len(points)]
 
 
-def _draw(chart: Chart, points: pd.DataFrame, table: pd.DataFrame) -> hv.Overlay:
+def _draw(chart: StudyChart, points: pd.DataFrame, table: pd.DataFrame) -> hv.Overlay:
     if chart.minus is None:
         # Student's interval knows nothing of the values that a score cannot take.
         most = 1 if chart.score == "found" else None

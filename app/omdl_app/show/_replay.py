@@ -10,7 +10,7 @@ from omdl_core.io.replacing import as_path
 HEIGHT = 700
 
 
-class Replay:
+class ReplayFile:
     """What `replay` returns. A notebook shows it, and ``html`` is the whole file."""
 
     def __init__(self, html: str) -> None:
@@ -24,7 +24,7 @@ class Replay:
         write_replay(file, self.html)
 
     def __repr__(self) -> str:
-        return f"<Replay of {len(self.html) / 1e6:.1f} MB>"
+        return f"<ReplayFile of {len(self.html) / 1e6:.1f} MB>"
 
     def _repr_html_(self) -> str:
         return (
@@ -33,7 +33,7 @@ class Replay:
         )
 
 
-def replay(run: Run, out: str | os.PathLike[str] | None = None) -> Replay:
+def replay(run: Run, out: str | os.PathLike[str] | None = None) -> ReplayFile:
     """A recording of a run, with its changes, as one HTML file of at most 8 MB.
 
     It has the dashboard's pictures, atoms and curves, with Play and the time slider. It needs no
@@ -58,7 +58,7 @@ def replay(run: Run, out: str | os.PathLike[str] | None = None) -> Replay:
         check_replay_path(as_path(out), force=True)
     service = Service(1)
     try:
-        recorded = Replay(replay_html(run_plan(Place(timeline, at, at)), service))
+        recorded = ReplayFile(replay_html(run_plan(Place(timeline, at, at)), service))
     finally:
         service.close()
     if out is not None:

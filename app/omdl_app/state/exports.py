@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 from omdl_app.state.links import Refused, read_change
 from omdl_app.state.sources import file_of
-from omdl_app.timeline.timeline import Change, Start
+from omdl_app.timeline.timeline import Start
 from omdl_core.experiments.settings import stated
+from omdl_core.experiments.snapshot import Change
 
 if TYPE_CHECKING:
     from omdl_app.timeline.moments import Moment

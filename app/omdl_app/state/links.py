@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl, urlencode
 from omdl_app.lessons.course import find_lesson
 from omdl_app.lessons.lesson import Lesson
 from omdl_app.state.place import MOST_PINS, Place
-from omdl_app.timeline.timeline import MOST_CHANGES, Change, Start, Timeline, checked
+from omdl_app.timeline.timeline import MOST_CHANGES, Start, Timeline, checked
 from omdl_core import Settings
 from omdl_core.experiments.query import as_query
 from omdl_core.experiments.settings import (
@@ -19,6 +19,7 @@ from omdl_core.experiments.settings import (
     parse_setting,
     picked,
 )
+from omdl_core.experiments.snapshot import Change
 
 FIRST_VIEW = "learn"
 THEMES = ("dark", "default", "light")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from omdl_app.timeline.pacing import STRIDES, frames_apart, next_multiple
-from omdl_app.timeline.questions import Answer, Progress, Question
+from omdl_app.timeline.questions import Answer, Headway, Question
 from omdl_app.timeline.service import Service
 from omdl_app.timeline.timeline import Timeline
 
@@ -75,7 +75,7 @@ class Feed:
         self._wish: list[Any] = []
         self._wished_at = 0.0
 
-    def progress(self) -> tuple[Question, Progress] | None:
+    def progress(self) -> tuple[Question, Headway] | None:
         """The first thing that the playhead is waiting for, and how far it has come."""
         return next(((each, self._service.progress(each)) for each in self._missing), None)
 

@@ -19,7 +19,7 @@ _LENGTH_BYTES = 8
 _PIPE_BYTES = 2**19
 
 
-class Line:
+class Pipes:
     """Pickled messages over a pair of pipes. A closed one raises EOFError or OSError."""
 
     def __init__(self, incoming: IO[bytes], outgoing: IO[bytes]) -> None:
@@ -39,7 +39,7 @@ class Line:
         return pickle.loads(data)
 
 
-class Process(Line):
+class Process(Pipes):
     """It ends by itself when this program does, since its line then closes."""
 
     def __init__(self, niceness: int, task: str = "answer") -> None:

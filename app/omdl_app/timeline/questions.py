@@ -44,7 +44,7 @@ class Answer(NamedTuple):
     provisional: bool = False
 
 
-class Progress(NamedTuple):
+class Headway(NamedTuple):
     """How far a question has come: the sample reached, and the routines compiled for it."""
 
     seconds: float = 0.0

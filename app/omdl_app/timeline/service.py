@@ -19,7 +19,7 @@ from typing import Any
 from omdl_app.timeline.caches import Answers, Keyframes
 from omdl_app.timeline.cost import sample_seconds, step_seconds
 from omdl_app.timeline.process import Process
-from omdl_app.timeline.questions import Answer, Progress, Question
+from omdl_app.timeline.questions import Answer, Headway, Question
 from omdl_app.timeline.timeline import Timeline, has_own_parts, sizes_of
 from omdl_core.experiments.first_start import kernels_are_ready
 from omdl_core.parts import registered
@@ -114,10 +114,10 @@ class Service:
         with self._lock:
             return self.answers.get(question.key)
 
-    def progress(self, question: Question) -> Progress:
+    def progress(self, question: Question) -> Headway:
         if (job := self._pending.get(question.key)) is None:
-            return Progress()
-        return Progress(time.monotonic() - job.asked_at, job.reached, job.compiled)
+            return Headway()
+        return Headway(time.monotonic() - job.asked_at, job.reached, job.compiled)
 
     def wait(self, questions: Iterable[Question], check: Callable[[], object] = tuple) -> list[Any]:
         """Each one's value, or else a ValueError. ``check`` is called often, and may raise."""

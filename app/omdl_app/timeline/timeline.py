@@ -7,12 +7,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import blake2b
-from typing import Any, NamedTuple
+from typing import Any
 
 from omdl_core import Settings
 from omdl_core.coding import CODERS
 from omdl_core.experiments.settings import SETTINGS
 from omdl_core.experiments.sizes import Sizes, resolve_sizes, shortest
+from omdl_core.experiments.snapshot import Change
 from omdl_core.experiments.sources import input_of
 from omdl_core.parts import registered
 from omdl_core.sensing.decoders import DECODERS
@@ -52,11 +53,6 @@ class Start:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "settings", self.settings.replace(**_short(vars(self.settings))))
-
-
-class Change(NamedTuple):
-    at: int
-    values: Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from contextlib import nullcontext, suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from omdl_app.timeline.process import Line
+from omdl_app.timeline.process import Pipes
 
 if TYPE_CHECKING:
     from omdl_app.timeline.moments import Moments
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def main(niceness: int, task: str) -> None:
     """``task`` is "answer"; "sketch", which answers by the plain twins; or "compile"."""
     # What a user's own part prints must not fall into the line.
-    line = Line(sys.stdin.buffer, os.fdopen(os.dup(1), "wb"))
+    line = Pipes(sys.stdin.buffer, os.fdopen(os.dup(1), "wb"))
     os.dup2(2, 1)
     # Ctrl-C reaches the whole terminal. The server ends, and its line closing ends us.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -31,14 +31,14 @@ def main(niceness: int, task: str) -> None:
     os._exit(0)
 
 
-def _compile(line: Line) -> None:
+def _compile(line: Pipes) -> None:
     from omdl_core.experiments.first_start import compile_kernels
 
     _report_compiling(line)
     compile_kernels()
 
 
-def _serve(line: Line, provisional: bool) -> None:
+def _serve(line: Pipes, provisional: bool) -> None:
     # Collecting among the imports' many lasting objects would only slow the start.
     gc.disable()
     from omdl_app.timeline.moments import Moments
@@ -84,7 +84,7 @@ def _answer(moments: Moments, question: Question, *slice: Any) -> tuple[Answer |
     return Answer(value, warnings=tuple(said)), question.at
 
 
-def _report_compiling(line: Line) -> None:
+def _report_compiling(line: Pipes) -> None:
     from numba.core import event
 
     class Compilations(event.Listener):

@@ -111,7 +111,7 @@ class CompareView(View):
         self._differing.text = f"A has {ours}, and B has {theirs}." if ours else past
         self._draw_sides(sides[0], sides[1], self._score_of(a, b))
 
-    def _draw_sides(self, a: data.Side, b: data.Side, name: str) -> None:
+    def _draw_sides(self, a: data.Contender, b: data.Contender, name: str) -> None:
         words, span = data.SCORES[name], robust_span(a.original)
         alike = a.original.shape == b.original.shape and np.array_equal(
             a.original, b.original, True

@@ -27,7 +27,7 @@ N_SEEDS = 8
 SCORES = {"nrmse": "rebuilt", "recovery": "recovered"}
 
 
-class Side(NamedTuple):
+class Contender(NamedTuple):
     readings: Readings
     original: Floats
     estimate: Floats
@@ -35,15 +35,15 @@ class Side(NamedTuple):
     modes: list[str]
 
 
-def side(moment: "Moment", band: int, score: str) -> Side:
+def side(moment: "Moment", band: int, score: str) -> Contender:
     snapshot, scene = moment.snapshot, SceneWindow(moment.snapshot)
     band = min(band, len(scene.bands) - 1)
     estimate = scene.reconstruction(band) if score == "nrmse" else scene.recovery(band)
     original, names = scene.original(band), mode_names(snapshot)
-    return Side(readings(moment), original, estimate, snapshot.dictionaries, names)
+    return Contender(readings(moment), original, estimate, snapshot.dictionaries, names)
 
 
-def paired_atoms(a: Side, b: Side) -> tuple[Spec, str]:
+def paired_atoms(a: Contender, b: Contender) -> tuple[Spec, str]:
     """Each of A's atoms over the one of B's that it is matched with, and a line on how alike."""
     if list(map(len, a.dictionaries)) != list(map(len, b.dictionaries)):
         why = "Their samples differ in size, so their atoms cannot be paired."

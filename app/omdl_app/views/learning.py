@@ -165,8 +165,8 @@ class LearningView(View):
         self.screen.scene = self.screen.scene or data.preview(clean)
 
     def _fitted_under(self) -> str:
-        live = self.session.timeline
-        said = differences(self.session.fitted.timeline, live, -1, live.count(self.session.at))
+        live, fitted = self.session.timeline, self.session.fitted
+        said = differences(fitted.timeline, live, -1, live.count(self.session.at)) if fitted else ""
         return said and f" at {said}"
 
     def _chip_list(self) -> list[dict[str, str]]:

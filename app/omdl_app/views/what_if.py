@@ -20,7 +20,7 @@ from omdl_app.timeline.timeline import Timeline, has_own_parts, sizes_of
 from omdl_app.views.learning_data import pictures_need
 from omdl_app.views.what_if_data import OUTLOOKS, coarse_to_fine, outcome, verdict
 from omdl_app.widgets.drawn import Drawn, script
-from omdl_app.widgets.part import Part
+from omdl_app.widgets.part import PagePart
 from omdl_core import Settings
 from omdl_core.sensing.targets import TARGETS
 
@@ -56,7 +56,7 @@ class _Curve:
     drawn: object = None
 
 
-class WhatIf(Part):
+class WhatIf(PagePart):
     """It works only while the page is paused and idle, and so costs a playing one nothing."""
 
     def __init__(self, session: Session) -> None:

@@ -9,7 +9,7 @@ from omdl_app.timeline.feed import Need, Shown
 from omdl_app.timeline.readings import readings_need
 from omdl_app.widgets.help import ABOUT
 from omdl_app.widgets.layout import button, column, row, select
-from omdl_app.widgets.part import Part
+from omdl_app.widgets.part import PagePart
 from omdl_app.widgets.text import Text
 
 NO_LESSON = "No lesson: your own settings"
@@ -26,7 +26,7 @@ def label_of(lesson: Lesson | None) -> str:
     return f"Lesson {LESSONS.index(lesson) + 1} of {len(LESSONS)}: {lesson.title}"
 
 
-class LessonBar(Part):
+class LessonBar(PagePart):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._menu = select(

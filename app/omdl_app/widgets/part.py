@@ -7,7 +7,7 @@ from omdl_app.state.session import Session
 from omdl_app.timeline.feed import Need, Shown
 
 
-class Part:
+class PagePart:
     layout: Any
 
     def __init__(self, session: Session) -> None:

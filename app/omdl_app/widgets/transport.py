@@ -12,7 +12,7 @@ from omdl_app.timeline.readings import position, readings_need
 from omdl_app.widgets.drawn import script
 from omdl_app.widgets.help import Help
 from omdl_app.widgets.layout import button, column, row
-from omdl_app.widgets.part import Part
+from omdl_app.widgets.part import PagePart
 from omdl_app.widgets.slider import Ranged
 from omdl_app.widgets.text import Text, Waiting
 from omdl_app.widgets.transfer import Saver
@@ -78,7 +78,7 @@ class TimeBar(Ranged):
                 super()._heard(message)
 
 
-class Transport(Part):
+class Transport(PagePart):
     def __init__(
         self, session: Session, feed: Feed, wake: Callable[[], object], share: Callable[[], object]
     ) -> None:

@@ -15,7 +15,7 @@ from omdl_core.experiments.studies.study import (
     cases,
     errors_and_recoveries,
 )
-from omdl_core.experiments.studies.summaries import Chart
+from omdl_core.experiments.studies.summaries import StudyChart
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -86,10 +86,14 @@ STUDY = Study(
     score=errors_and_recoveries,
     score_names=("nrmse", "nrmse_dct", *DECODED_BY),
     charts=[
-        Chart("NRMSE by sparsity", "sparsity", "nrmse", {"target": None}, reference="nrmse_dct"),
-        Chart("A closer look, against TMOD", "sparsity", "nrmse", _CLOSE, minus="tmod"),
+        StudyChart(
+            "NRMSE by sparsity", "sparsity", "nrmse", {"target": None}, reference="nrmse_dct"
+        ),
+        StudyChart("A closer look, against TMOD", "sparsity", "nrmse", _CLOSE, minus="tmod"),
         *(
-            Chart(title, "n_measurements", score, {"method": method, "target": _SCHEMES}, "target")
+            StudyChart(
+                title, "n_measurements", score, {"method": method, "target": _SCHEMES}, "target"
+            )
             for method, score, title in DECODINGS
         ),
     ],

@@ -10,7 +10,7 @@ from omdl_core.experiments.snapshot import Snapshot
 from omdl_core.experiments.studies.claims import Claim, Quantity, difference
 from omdl_core.experiments.studies.methods import FAST_VARIANTS
 from omdl_core.experiments.studies.study import Design, Study, cases, errors
-from omdl_core.experiments.studies.summaries import Chart, by_trial
+from omdl_core.experiments.studies.summaries import StudyChart, by_trial
 from omdl_core.metrics import atom_angles
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def _score(snapshot: Snapshot) -> dict[str, float]:
     return errors(snapshot) | found | {"angle": float(np.median(angles))}
 
 
-class _Thresholds(Chart):
+class _Thresholds(StudyChart):
     def values(self, table: "pd.DataFrame") -> "pd.DataFrame":
         rows = table.assign(series=table["method"]).melt(["series", "id"], list(THRESHOLDS))
         return rows.assign(x=rows["variable"].map(THRESHOLDS)).dropna()

@@ -14,7 +14,7 @@ from omdl_core.experiments.studies.study import (
     cases,
     errors_and_recoveries,
 )
-from omdl_core.experiments.studies.summaries import Chart, by_trial
+from omdl_core.experiments.studies.summaries import StudyChart, by_trial
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,7 +121,9 @@ STUDY = Study(
     score=errors_and_recoveries,
     score_names=(*DECODED_BY, "nrmse", "nrmse_true"),
     charts=[
-        Chart(f"{title}; {fixed}", x, score, {"method": method, **at}, "target", None, "nrmse_true")
+        StudyChart(
+            f"{title}; {fixed}", x, score, {"method": method, **at}, "target", None, "nrmse_true"
+        )
         for method, score, title in DECODINGS
         for x, at, fixed in (("sparsity", _AT_I, "Iₙ 10"), ("n_measurements", _AT_S, "Sₙ 6"))
     ],

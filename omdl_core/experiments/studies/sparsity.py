@@ -8,7 +8,7 @@ from omdl_core.experiments.settings import SYNTHETIC, Settings
 from omdl_core.experiments.studies.claims import Claim, difference, wins_and_losses
 from omdl_core.experiments.studies.methods import FAST_VARIANTS, METHODS, VARIANTS
 from omdl_core.experiments.studies.study import Case, Design, Study, cases, errors
-from omdl_core.experiments.studies.summaries import Chart
+from omdl_core.experiments.studies.summaries import StudyChart
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +65,7 @@ STUDY = Study(
     score=errors,
     score_names=("nrmse", "nrmse_true", "are", "are_true"),
     charts=[
-        Chart(f"{score.upper()} by sparsity", "sparsity", score, reference=f"{score}_true")
+        StudyChart(f"{score.upper()} by sparsity", "sparsity", score, reference=f"{score}_true")
         for score in MEASURES
     ],
     finding=partial(_finding, ["sparsity"], "sparsities"),
@@ -96,7 +96,7 @@ NOISE_STUDY = Study(
     score=errors,
     score_names=("nrmse", "nrmse_true", "are", "are_true"),
     charts=[
-        Chart(f"{score.upper()} at sparsity {S}", "snr", score, {"sparsity": S}, minus="tmod")
+        StudyChart(f"{score.upper()} at sparsity {S}", "snr", score, {"sparsity": S}, minus="tmod")
         for S in _NOISY_SPARSITIES
         for score in MEASURES
     ],

@@ -10,7 +10,7 @@ from omdl_core.experiments.snapshot import Snapshot
 from omdl_core.experiments.studies.claims import FEWEST_TRIALS, Claim, Verdict
 from omdl_core.experiments.studies.methods import METHODS
 from omdl_core.experiments.studies.results import check_one_version
-from omdl_core.experiments.studies.summaries import Chart
+from omdl_core.experiments.studies.summaries import StudyChart
 from omdl_core.experiments.sweeps.plan import Scores
 from omdl_core.metrics import are, nrmse
 
@@ -72,7 +72,7 @@ class Study:
     quick: Design
     score: Callable[[Snapshot], Scores]
     score_names: tuple[str, ...]
-    charts: Sequence[Chart]
+    charts: Sequence[StudyChart]
     claims: Sequence[Claim]
     finding: Callable[["pd.DataFrame"], str]
 

@@ -51,7 +51,7 @@ def intervals(values: Any, confidence: float = CONFIDENCE) -> "pd.DataFrame":
 
 
 @dataclass(frozen=True)
-class Chart:
+class StudyChart:
     """A ``score`` against ``x`` in the rows ``where``, with a curve for each value of ``series``.
 
     ``minus`` names a method to subtract, trial by trial. ``reference`` is a score that does not

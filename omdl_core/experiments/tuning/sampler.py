@@ -19,7 +19,7 @@ from omdl_core.experiments.query import row_settings
 from omdl_core.experiments.sweeps.judging import HIGHER_IS_BETTER
 from omdl_core.experiments.sweeps.resuming import Row
 from omdl_core.experiments.tuning.plan import SearchPlan
-from omdl_core.experiments.tuning.space import Axis, Point
+from omdl_core.experiments.tuning.space import Dimension, Point
 
 # When this many informed draws were all impossible or tried already, blind ones follow.
 INFORMED_DRAWS, BLIND_DRAWS = 8, 600
@@ -83,7 +83,7 @@ def importances(plan: SearchPlan, rows: Iterable[Row]) -> dict[str, float]:
     return {name: float(share) for name, share in shares.items()}
 
 
-def _distribution(axis: Axis) -> BaseDistribution:
+def _distribution(axis: Dimension) -> BaseDistribution:
     if axis.choices:
         return CategoricalDistribution(axis.choices)
     if isinstance(axis.low, int):

@@ -24,7 +24,7 @@ MOST_SPARSITY, MOST_SIZE = 16, 64
 
 
 @dataclass(frozen=True)
-class Axis:
+class Dimension:
     """One number or choice of the sampler's. It is whole if ``low`` is an int."""
 
     name: str
@@ -46,7 +46,7 @@ class Axis:
 class Span(Protocol):
     """One setting's part of the space."""
 
-    axes: list[Axis]
+    axes: list[Dimension]
 
     def value(self, point: Point) -> Any: ...
 
@@ -96,9 +96,9 @@ class _Listed:
         self._name, self.values = name, list(values)
         if all(type(each) in (int, float) for each in values):
             self.values.sort()
-            self.axes = [Axis(f"{name}_rank", name, 0, len(values) - 1)]
+            self.axes = [Dimension(f"{name}_rank", name, 0, len(values) - 1)]
         else:
-            self.axes = [Axis(name, name, choices=tuple(map(SETTINGS[name].write, values)))]
+            self.axes = [Dimension(name, name, choices=tuple(map(SETTINGS[name].write, values)))]
         self._codes: Sequence[Any] = self.axes[0].choices or range(len(values))
 
     def value(self, point: Point) -> Any:
@@ -116,7 +116,7 @@ class _Between:
     def __init__(self, name: str, low: float, high: float) -> None:
         if not isfinite(high):
             raise ValueError(f"a range of {name} must end: list the values to include inf")
-        self.axes = [Axis(name, name, low, high, log=high >= 20 * low > 0)]
+        self.axes = [Dimension(name, name, low, high, log=high >= 20 * low > 0)]
 
     def value(self, point: Point) -> float:
         (axis,) = self.axes
@@ -133,7 +133,9 @@ class _Memory:
 
     def __init__(self, low: float, high: float, longest: float) -> None:
         self._low, self._high, self._longest = low, high, longest
-        self.axes = [Axis("memory", "forgetting", self._memory(low), self._memory(high), log=True)]
+        self.axes = [
+            Dimension("memory", "forgetting", self._memory(low), self._memory(high), log=True)
+        ]
 
     def value(self, point: Point) -> float:
         return min(max(round(1 - _short(1 / point["memory"]), 12), self._low), self._high)
@@ -156,7 +158,7 @@ class _PerMode:
             self._groups = dict(zip(names, ([0, 1], [2]), strict=True))
         # On a log scale from 1, a third of all draws would be 1.
         self.axes = [
-            Axis(
+            Dimension(
                 f"{name}_{text}".replace(" ", "_"),
                 name,
                 low[n],

@@ -39,7 +39,7 @@ _MARKERS = {
 _CONNECTED = (models.Line, models.Patch, models.VArea)
 
 
-class Bar(NamedTuple):
+class ColourBar(NamedTuple):
     """A colour scale."""
 
     colours: Sequence[str]
@@ -56,10 +56,10 @@ def is_picture(plot: Any) -> bool:
     return any(isinstance(each.glyph, models.Image | models.ImageRGBA) for each in plot.renderers)
 
 
-def bar(plot: Any) -> Bar | None:
+def bar(plot: Any) -> ColourBar | None:
     for each in plot.select(models.ColorBar):
         scale = each.color_mapper
-        return Bar(scale.palette, scale.low, scale.high, each.title or "")
+        return ColourBar(scale.palette, scale.low, scale.high, each.title or "")
     return None
 
 

@@ -22,7 +22,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from omdl_app.plots.printing.bokeh_figures import Key
-from omdl_app.plots.printing.tiles import Tile
+from omdl_app.plots.printing.tiles import Subplot
 
 DOTS_PER_INCH = 600
 _STYLE = {
@@ -68,7 +68,7 @@ _LETTERS_PER_INCH = 17
 _DRAWING = threading.Lock()
 
 
-def file_of(tiles: Sequence[Tile], format: str, width: float) -> bytes:
+def file_of(tiles: Sequence[Subplot], format: str, width: float) -> bytes:
     """``width`` is in inches."""
     with _DRAWING, matplotlib.style.context(["default", _STYLE]):
         file = io.BytesIO()
@@ -77,7 +77,7 @@ def file_of(tiles: Sequence[Tile], format: str, width: float) -> bytes:
         return file.getvalue()
 
 
-def arranged(tiles: Sequence[Tile], width: float) -> Figure:
+def arranged(tiles: Sequence[Subplot], width: float) -> Figure:
     # While the figure is one inch square, a place in it is also a place in inches.
     figure = Figure((1, 1), dpi=300)
     FigureCanvasAgg(figure)
@@ -91,7 +91,7 @@ def arranged(tiles: Sequence[Tile], width: float) -> Figure:
     return figure
 
 
-def _add_grid(figure: Figure, tiles: Sequence[Tile], width: float, top: float) -> float:
+def _add_grid(figure: Figure, tiles: Sequence[Subplot], width: float, top: float) -> float:
     """Frames of one size, in rows downwards from ``top``. Returns where they end."""
     pictures = tiles[0].is_picture
     bars = np.mean([tile.bar is not None for tile in tiles])
@@ -127,7 +127,7 @@ def _add_grid(figure: Figure, tiles: Sequence[Tile], width: float, top: float) -
     return top
 
 
-def _fill(axes: Axes, tile: Tile) -> Key:
+def _fill(axes: Axes, tile: Subplot) -> Key:
     key = tile.draw(axes) + tile.key
     if tile.note:
         axes.set_xlabel("\n".join([axes.get_xlabel(), *tile.note.split(", ")]).strip())

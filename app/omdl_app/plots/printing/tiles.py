@@ -18,13 +18,13 @@ from omdl_app.plots.colours import GREY
 from omdl_app.plots.lines import Chart
 from omdl_app.plots.picture import ClassKey, ColourKey, Picture
 from omdl_app.plots.printing import bokeh_figures
-from omdl_app.plots.printing.bokeh_figures import POINTS, Bar, Key, line_style
+from omdl_app.plots.printing.bokeh_figures import POINTS, ColourBar, Key, line_style
 from omdl_app.widgets.swipe import Swipe
 from omdl_app.widgets.text import Text
 
 
 @dataclass
-class Tile:
+class Subplot:
     """One pair of axes. ``draw`` fills them, and returns any legend of its own."""
 
     draw: Callable[[Axes], Key]
@@ -32,12 +32,12 @@ class Tile:
     title: str = ""
     note: str = ""
     key: Key = field(default_factory=list)
-    bar: Bar | None = None
+    bar: ColourBar | None = None
 
 
-def tiles_in(layout: Any) -> list[Tile]:
+def tiles_in(layout: Any) -> list[Subplot]:
     """A title belongs to the plot after it. A key or a score belongs to the plot before it."""
-    tiles: list[Tile] = []
+    tiles: list[Subplot] = []
     title = ""
     for part in _visible_parts(layout):
         if new := _tiles_of(part):
@@ -56,11 +56,11 @@ def tiles_in(layout: Any) -> list[Tile]:
     return tiles
 
 
-def _chart_tiles(spec: Mapping[str, Any], title: str = "") -> list[Tile]:
+def _chart_tiles(spec: Mapping[str, Any], title: str = "") -> list[Subplot]:
     if not spec.get("lines"):
         return []
     key = [_key_entry(*entry) for entry in spec["legend"]]
-    return [Tile(partial(_chart, spec), False, title, key=key)]
+    return [Subplot(partial(_chart, spec), False, title, key=key)]
 
 
 def _visible_parts(layout: Any) -> Iterator[Any]:
@@ -70,13 +70,13 @@ def _visible_parts(layout: Any) -> Iterator[Any]:
             yield from _visible_parts(member)
 
 
-def _tiles_of(part: Any) -> list[Tile]:
+def _tiles_of(part: Any) -> list[Subplot]:
     if isinstance(part, pn.pane.Bokeh):
         plot = part.object
         if not bokeh_figures.has_data(plot):
             return []
         draw, title = partial(bokeh_figures.draw, plot), plot.title.text if plot.title else ""
-        return [Tile(draw, bokeh_figures.is_picture(plot), title, bar=bokeh_figures.bar(plot))]
+        return [Subplot(draw, bokeh_figures.is_picture(plot), title, bar=bokeh_figures.bar(plot))]
     if isinstance(part, Chart | Picture) and part.spec:
         return _described(part.spec)
     if hasattr(part, "figures"):
@@ -86,7 +86,7 @@ def _tiles_of(part: Any) -> list[Tile]:
         size, labels, colours = (part.pictures[name] for name in ("size", "labels", "colours"))
         images = (np.frombuffer(each, np.uint8).reshape(*size, 4) for each in colours)
         return [
-            Tile(partial(_picture, image, ()), True, label)
+            Subplot(partial(_picture, image, ()), True, label)
             for label, image in zip(labels, images, strict=True)
         ]
     return []
@@ -94,16 +94,16 @@ def _tiles_of(part: Any) -> list[Tile]:
 
 def _described(
     spec: Mapping[str, Any], title: str = "", note: str = "", key: Any = None
-) -> list[Tile]:
+) -> list[Subplot]:
     if "png" not in spec:
         return _chart_tiles(spec, title)
     image = Image.open(io.BytesIO(b64decode(spec["png"].partition(",")[2]))).convert("RGBA")
     draw = partial(_picture, np.asarray(image), spec["outlines"])
-    return [Tile(draw, True, title, spec["note"] or note, bar=key and _bar(*key))]
+    return [Subplot(draw, True, title, spec["note"] or note, bar=key and _bar(*key))]
 
 
-def _bar(low: str, colours: list[str], high: str) -> Bar:
-    return Bar(colours, float(low.replace("−", "-")), float(high.replace("−", "-")))
+def _bar(low: str, colours: list[str], high: str) -> ColourBar:
+    return ColourBar(colours, float(low.replace("−", "-")), float(high.replace("−", "-")))
 
 
 def _chart(spec: Mapping[str, Any], axes: Axes) -> Key:
