@@ -11,6 +11,7 @@ import time
 import pytest
 from websocket import create_connection
 
+PATIENCE = int(os.environ.get("OMDL_PATIENCE_SECONDS", "120"))
 # All elements, inside shadow roots too.
 _ALL = """(function all(root) {
   const own = [...root.querySelectorAll("*")]
@@ -23,7 +24,7 @@ class Firefox:
     def __init__(self, address):
         options = {"suppress_origin": True, "http_no_proxy": ["*"]}
         self._link, self._ids = (
-            create_connection(f"{address}/session", 120, **options),
+            create_connection(f"{address}/session", PATIENCE, **options),
             itertools.count(),
         )
         self.errors = []
@@ -44,7 +45,7 @@ class Firefox:
     def find(self, test):
         """The box of the first element ``e`` that passes a test in JavaScript, in time."""
         code = f"JSON.stringify({_ALL}.find((e) => {test})?.getBoundingClientRect() ?? null)"
-        deadline = time.monotonic() + int(os.environ.get("OMDL_PATIENCE_SECONDS", "120"))
+        deadline = time.monotonic() + PATIENCE
         while time.monotonic() < deadline:
             reply = self.call(
                 "script.evaluate", expression=code, target=self.tab, awaitPromise=True
@@ -79,12 +80,16 @@ def firefox(tmp_path):
         )
     (tmp_path / "user.js").write_text(_OFFLINE)
     words = [path, "--headless", "--no-remote", "--profile", tmp_path, "--remote-debugging-port=0"]
-    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
+    # A pipe would fill up, and Firefox would stop.
+    log = tmp_path / "log"
+    with log.open("w") as file, subprocess.Popen(words, stdout=file, stderr=file) as process:
         try:
-            found = (re.search(r"ws://\S+", line) for line in process.stderr)
-            yield Firefox(next(filter(None, found))[0])
+            while not (found := re.search(r"ws://\S+\d\s", log.read_text())):
+                assert process.poll() is None, log.read_text()
+                time.sleep(0.1)
+            yield Firefox(found[0].strip())
         finally:
-            process.terminate()
+            process.kill()
 
 
 def test_firefox_drags_goes_back_in_time_and_plays(server, firefox):
