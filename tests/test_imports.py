@@ -23,7 +23,8 @@ HEIGHTS = {
     "experiments": 6,
 }
 APP_LAYERS = [
-    *("browser", "naming", "timeline", "lessons", "state", "widgets", "plots", "reports", "views"),
+    *("browser", "naming", "timeline", "lessons", "files", "state", "widgets", "plots", "reports"),
+    "views",
     *("replay", "board", "page", "notebook", "show", "cli", "__init__", "__main__"),
 ]
 PAGE_LIBRARIES = {"panel", "panel_material_ui", "bokeh", "holoviews", "omdl_app"}
@@ -90,7 +91,7 @@ def test_the_page_opens_without_the_learner_or_the_readers():
 @pytest.mark.slow
 def test_what_workers_import_loads_no_panel():
     app = ROOT / "app/omdl_app"
-    paths = [*app.rglob("*_data.py"), *app.glob("timeline/*.py"), app / "state/exports.py"]
+    paths = [*app.rglob("*_data.py"), *app.glob("timeline/*.py"), app / "files/exports.py"]
     loaded = loaded_by(*map(module_name, paths))
     assert "omdl_app.views.learning_data" in loaded
     assert not loaded & {"panel", "param", "holoviews", "bokeh.models"}

@@ -12,10 +12,10 @@ from bokeh.themes import Theme
 from panel.io.state import set_curdoc
 
 from omdl_app.board import PRIMARY, Dashboard
+from omdl_app.files.sources import OpenFile
 from omdl_app.lessons.lesson import Lesson
 from omdl_app.state.links import write_link
 from omdl_app.state.session import Session
-from omdl_app.state.sources import OpenFile
 from omdl_app.widgets.browser import COOKIE, AddressBar, Connection
 from omdl_app.widgets.internals import never_busy, send_at_once
 from omdl_app.widgets.layout import column

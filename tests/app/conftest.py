@@ -14,8 +14,8 @@ import pytest
 from PIL import Image
 
 from omdl_app.board import Dashboard
+from omdl_app.files.uploads import Upload
 from omdl_app.state.session import Session
-from omdl_app.state.uploads import Upload
 from omdl_app.timeline.questions import Question
 from omdl_app.timeline.readings import readings
 from omdl_app.timeline.service import Service

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from omdl_app.state import exploring
-from omdl_app.state.exploring import GridJob, first_look, grid_forecast, start_search
-from omdl_app.state.sources import OpenFile
+from omdl_app.files.sources import OpenFile
+from omdl_app.views import explore_jobs
 from omdl_app.views.explore import ExploreView
+from omdl_app.views.explore_jobs import GridJob, first_look, grid_forecast, start_search
 from omdl_core import Run, Settings, indian_pines, tune
 from omdl_core.experiments.query import row_settings
 
@@ -61,7 +61,7 @@ def test_the_table_of_a_corrected_file_repeats_by_its_name_alone(open_tab, tmp_p
 def test_a_cancelled_sweep_gives_its_turn_to_the_next(open_tab):
     tab = open_tab(SMALL)
     long = GridJob(tab, {"seed": range(20)}, 1, 100_000)
-    tab.wait_for(exploring._TURN.locked)
+    tab.wait_for(explore_jobs._TURN.locked)
     short = GridJob(tab, {"sparsity": [2]}, 1, 5)
     tab.wait_for(lambda: short.status.startswith("Waiting"))
     long.task.cancel()
@@ -97,7 +97,7 @@ def test_a_search_on_the_page_is_the_librarys_and_outlives_its_view(open_tab):
     tab = open_tab(SMALL.replace(drift="gradual", drift_samples=50))
     assert first_look(tab) is first_look(open_tab(tab.settings))
     first_look(tab).task.cancel()
-    exploring._shared_look.cache_clear()
+    explore_jobs._shared_look.cache_clear()
     tab.kept["search"] = start_search(tab, ["forgetting"], 6, 60)
     expected = tune(tab.settings, ["forgetting"], runs=6, samples=60, jobs=1)
     tab.load(SMALL)
@@ -110,9 +110,9 @@ def test_a_search_on_the_page_is_the_librarys_and_outlives_its_view(open_tab):
 
 
 def test_work_stops_once_no_tab_shows_it(open_tab, monkeypatch):
-    monkeypatch.setattr(exploring, "GRACE_SECONDS", 0)
+    monkeypatch.setattr(explore_jobs, "GRACE_SECONDS", 0)
     tabs = [open_tab(SMALL) for _ in range(2)]
-    with exploring._TURN:
+    with explore_jobs._TURN:
         job = GridJob(tabs[0], {"seed": [1]}, 1, 10)
         for tab in tabs:
             job.watched_by(tab)

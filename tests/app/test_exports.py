@@ -13,7 +13,7 @@ import spectral
 from pandas.testing import assert_frame_equal
 from PIL import Image
 
-from omdl_app.state.sources import OpenFile
+from omdl_app.files.sources import OpenFile
 from omdl_core import Cube, Run, Settings, indian_pines, load_run, nrmse, open_cube
 from omdl_core.experiments import run_input
 

@@ -9,9 +9,9 @@ import rasterio
 from PIL import Image
 from scipy.io import savemat
 
-from omdl_app.state import belongings
-from omdl_app.state.sources import OpenFile
-from omdl_app.state.uploads import Upload
+from omdl_app.files import belongings
+from omdl_app.files.sources import OpenFile
+from omdl_app.files.uploads import Upload
 from omdl_app.widgets.text import Text
 from omdl_core import Cube, Run, Settings, indian_pines
 

@@ -11,16 +11,16 @@ import rasterio
 from click.testing import CliRunner
 
 from omdl_app.cli import main
-from omdl_app.state import restoring
-from omdl_app.state.restoring import (
+from omdl_app.files.sources import OpenFile
+from omdl_app.views import restore_jobs
+from omdl_app.views.restore import RestoreView, _bars
+from omdl_app.views.restore_jobs import (
     Request,
     restore_command,
     start_download,
     start_restoring,
     window_size,
 )
-from omdl_app.state.sources import OpenFile
-from omdl_app.views.restore import RestoreView, _bars
 from omdl_app.widgets.swipe import Swipe
 from omdl_app.widgets.text import Text
 from omdl_core import Cube, Settings, indian_pines, open_cube, restore
@@ -78,7 +78,7 @@ def test_a_cube_as_it_is_gets_the_librarys_result_and_no_score(open_tab, scene):
 @pytest.mark.parametrize("name", ["restored.tif", "restored.hdr"])
 @pytest.mark.parametrize("side", [24, 64])
 def test_the_whole_scene_is_downloaded_with_its_map(open_tab, mapped, monkeypatch, name, side):
-    monkeypatch.setattr(restoring, "MOST_PIXELS", side**2)
+    monkeypatch.setattr(restore_jobs, "MOST_PIXELS", side**2)
     tab, cube = open_tab(), open_cube(mapped)
     outcome = finished(tab, start_restoring(Request(cube))).result
     saved_as, content = finished(tab, start_download(outcome, name)).result
@@ -128,7 +128,7 @@ def test_the_work_ends_when_it_is_no_longer_wanted(open_tab, scene, monkeypatch,
         finally:
             ended.set()
 
-    monkeypatch.setattr(restoring.Restorer, "fit_transform", endless)
+    monkeypatch.setattr(restore_jobs.Restorer, "fit_transform", endless)
     tab = open_tab(served=OpenFile(Cube(scene)))
     view = RestoreView(tab)
     view.start()
@@ -180,7 +180,7 @@ def test_pca_that_keeps_every_spectrum_is_called_a_gap_filler(open_tab, scene):
 
 
 def test_an_empty_window_is_named(open_tab, monkeypatch):
-    monkeypatch.setattr(restoring, "MOST_PIXELS", 100)
+    monkeypatch.setattr(restore_jobs, "MOST_PIXELS", 100)
     values = np.ones((40, 40, 3))
     values[:12, :12] = np.nan
     task = finished(open_tab(), start_restoring(Request(Cube(values))))

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from omdl_app.files.sources import OpenFile
 from omdl_app.lessons.lesson import OPENING
-from omdl_app.state.sources import OpenFile
 from omdl_app.widgets.drawn import Drawn
 from omdl_core import Cube, Run, Settings, indian_pines
 

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from omdl_app.state.sources import OpenFile
+from omdl_app.files.sources import OpenFile
 from omdl_app.views.what_if_data import OUTLOOKS
 from omdl_core import Cube, Run, indian_pines, register
 

@@ -183,7 +183,7 @@ def one_entry_a_line(sections):
 
 
 def exported_script():
-    from omdl_app.state.exports import script_file
+    from omdl_app.files.exports import script_file
     from omdl_app.state.session import Session
 
     tab = Session(query={"source": "synthetic", "shape": "4", "n_atoms": "6", "sparsity": "2"})

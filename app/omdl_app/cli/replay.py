@@ -8,14 +8,14 @@ import click
 
 from omdl_app.cli.bars import stage_bar
 from omdl_app.cli.options import PATH, WHOLE_NUMBER, force_option, given_settings, setting_options
+from omdl_app.files.sources import OpenFile, scene_of
+from omdl_app.files.uploads import open_for_learning
 from omdl_app.lessons.course import LESSONS, find_lesson
 from omdl_app.lessons.lesson import Lesson
 from omdl_app.lessons.own import read_lesson
 from omdl_app.replay.file import check_replay_path, replay_html, write_replay
 from omdl_app.replay.recording import Programme, lesson_plan, run_plan
 from omdl_app.state.place import Place
-from omdl_app.state.sources import OpenFile, scene_of
-from omdl_app.state.uploads import open_for_learning
 from omdl_app.timeline.service import Service
 from omdl_app.timeline.timeline import Start, Timeline, sizes_of
 from omdl_core import Settings
@@ -89,7 +89,7 @@ def _plan(source: str | None, lesson: str | None, last: int, given: dict[str, An
 
 
 def _saved_plan(path: Path, last: int) -> Programme:
-    from omdl_app.state.loading import plain_timeline
+    from omdl_app.files.loading import plain_timeline
     from omdl_core import load_run
 
     timeline = plain_timeline(run := load_run(path), path.name)

@@ -95,9 +95,9 @@ def _application(
     file: Path | None, reading: dict[str, Any], lesson_files: tuple[Path, ...]
 ) -> Callable[[], Any]:
     from omdl_app.cli import imported
+    from omdl_app.files.sources import scene_of
+    from omdl_app.files.uploads import open_for_learning
     from omdl_app.lessons.own import read_lesson
-    from omdl_app.state.sources import scene_of
-    from omdl_app.state.uploads import open_for_learning
 
     served = None
     if file is not None:

@@ -6,9 +6,9 @@ from pathlib import Path
 from panel.viewable import Viewable
 
 from omdl_app.board import PRIMARY, Dashboard
+from omdl_app.files.sources import OpenFile
 from omdl_app.notebook.output import Output, current_cell
 from omdl_app.state.session import Session
-from omdl_app.state.sources import OpenFile
 from omdl_app.widgets.layout import column
 from omdl_core import Cube, Settings
 from omdl_core.data.cube import as_cube

@@ -9,9 +9,9 @@ from pathlib import Path
 from string import Template
 
 from omdl_app.browser import as_json, read, source
+from omdl_app.files.sources import file_of
 from omdl_app.lessons.course import LESSONS
 from omdl_app.replay.recording import Programme, Report, record
-from omdl_app.state.sources import file_of
 from omdl_app.timeline.service import Service
 from omdl_core.experiments.settings import SYNTHETIC, as_texts
 from omdl_core.io.replacing import check_output, replacing

@@ -47,9 +47,9 @@ def replay(run: Run, out: str | os.PathLike[str] | None = None) -> ReplayFile:
     out
         A file to write it to, as the result's ``save`` does.
     """
+    from omdl_app.files.loading import plain_timeline
     from omdl_app.replay.file import check_replay_path, replay_html
     from omdl_app.replay.recording import run_plan
-    from omdl_app.state.loading import plain_timeline
     from omdl_app.state.place import Place
     from omdl_app.timeline.service import Service
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from omdl_app.files.sources import Sources
 from omdl_app.state.place import Place
-from omdl_app.state.sources import Sources
 from omdl_app.timeline.timeline import MOST_CHANGES, Attached, Start, Timeline, checked, sizes_of
 from omdl_core import Settings
 from omdl_core.experiments.settings import SETTINGS, SYNTHETIC

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
+from omdl_app.files.exports import script_file
 from omdl_app.lessons.course import find_lesson
 from omdl_app.lessons.lesson import Lesson
 from omdl_app.state.place import MOST_PINS, Place
@@ -38,6 +39,14 @@ class Refused(NamedTuple):
     start: Start
     changes: str
     at: int
+
+    def script(self) -> bytes:
+        changes = []
+        for text in self.changes.split(";"):
+            with suppress(ValueError):
+                changes.append(read_change(text))
+        changes.sort(key=lambda change: change.at)
+        return script_file(self.start, changes, self.at or (changes[-1].at if changes else 0))
 
 
 class Link(NamedTuple):

@@ -13,14 +13,14 @@ from typing import Any
 
 import param
 
+from omdl_app.files.belongings import Belongings
+from omdl_app.files.sources import UNTIED, OpenFile, Sources, file_of
 from omdl_app.lessons.course import LESSONS
 from omdl_app.lessons.lesson import Lesson
-from omdl_app.state.belongings import Belongings
 from omdl_app.state.changing import changed
 from omdl_app.state.jobs import BackgroundJobs
 from omdl_app.state.links import FIRST_VIEW, MOST_TRIED, Reader, Refused, write_link
 from omdl_app.state.place import MOST_PINS, Branch, Place
-from omdl_app.state.sources import UNTIED, OpenFile, Sources, file_of
 from omdl_app.timeline.pacing import Pace
 from omdl_app.timeline.service import Service, shared_service
 from omdl_app.timeline.timeline import Start, Timeline, checked, sizes_of

@@ -10,8 +10,8 @@ from omdl_app.timeline.questions import Answer
 from omdl_app.timeline.timeline import Timeline
 
 KEYFRAME_EVERY = 100
-MOST_KEYFRAME_BYTES = 400 * 2**20
-MOST_ANSWER_BYTES = 100 * 2**20
+MOST_KEYFRAME_BYTES = 350 * 2**20
+MOST_ANSWER_BYTES = 50 * 2**20
 # A keyframe on a grid twice as coarse counts as used this much later. So a long run is thinned
 # evenly, and one that nobody watches still goes in the end.
 SECONDS_A_LEVEL = 120

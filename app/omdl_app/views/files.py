@@ -5,15 +5,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from omdl_app.files import exports
+from omdl_app.files.belongings import KEPT_SECONDS
+from omdl_app.files.sources import OpenFile, scene_of
+from omdl_app.files.uploads import MOST_CUBE_BYTES, Upload, open_for_learning
 from omdl_app.lessons.own import read_lesson
 from omdl_app.plots.printing import FORMATS as FIGURE_FORMATS
 from omdl_app.plots.printing import printed
-from omdl_app.state import exports
-from omdl_app.state.belongings import KEPT_SECONDS
 from omdl_app.state.jobs import stop_if
 from omdl_app.state.session import Session
-from omdl_app.state.sources import OpenFile, scene_of
-from omdl_app.state.uploads import MOST_CUBE_BYTES, Upload, open_for_learning
 from omdl_app.timeline.questions import Question
 from omdl_app.widgets.layout import button, column, row
 from omdl_app.widgets.reading_form import ReadingForm
@@ -150,7 +150,7 @@ class Files:
         session, path = self._session, upload.paths[0]
 
         def read() -> Any:
-            from omdl_app.state import loading  # It brings the learner, which is slow to import.
+            from omdl_app.files import loading  # It brings the learner, which is slow to import.
 
             try:
                 if (kind := saved_kind(path)) is None:

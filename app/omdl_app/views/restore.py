@@ -6,10 +6,10 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from omdl_app.plots.comparison import COLOURS, Comparison
 from omdl_app.plots.ranking import Bar, Ranking
 from omdl_app.state.jobs import Task
-from omdl_app.state.restoring import (
+from omdl_app.state.session import Session
+from omdl_app.views.restore_jobs import (
     Outcome,
     Request,
     restore_command,
@@ -18,7 +18,7 @@ from omdl_app.state.restoring import (
     start_restoring,
     window_size,
 )
-from omdl_app.state.session import Session
+from omdl_app.views.restore_pictures import COLOURS, Comparison
 from omdl_app.views.view import View
 from omdl_app.widgets.layout import button, card, column, row, select, slider, switch
 from omdl_app.widgets.text import Text

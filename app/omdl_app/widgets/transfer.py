@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import param
 from panel.custom import JSComponent
 
-from omdl_app.state.uploads import Upload
+from omdl_app.files.uploads import Upload
 
 
 class Uploader(JSComponent):

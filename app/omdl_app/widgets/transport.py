@@ -2,10 +2,10 @@
 
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from omdl_app.naming import describe_change, summary
-from omdl_app.state import exports
 from omdl_app.state.session import Session
 from omdl_app.timeline.feed import Feed, Need, Shown
 from omdl_app.timeline.readings import position, readings_need
@@ -187,10 +187,8 @@ class Transport(PagePart):
 
     def _download_script(self) -> None:
         if (refused := self.session.refused) is not None:
-            work = lambda: exports.refused_script(refused)  # noqa: E731
-            self.session.jobs.start(
-                "Preparing script.py", work, lambda text: self.saver.offer("script.py", text)
-            )
+            offer = partial(self.saver.offer, "script.py")
+            self.session.jobs.start("Preparing script.py", refused.script, offer)
 
     def _follow(self, *_: object) -> None:
         session, settings = self.session, self.session.settings

@@ -7,9 +7,9 @@ from typing import Any
 from omdl_app.naming import strongest_reference
 from omdl_app.plots.sweep import SweepCurves, SweepMap
 from omdl_app.state.dials import slider_groups
-from omdl_app.state.exploring import GridJob, duration, grid_forecast
 from omdl_app.state.session import Session
 from omdl_app.views.explore.panel import JobPanel, count_in
+from omdl_app.views.explore_jobs import GridJob, duration, grid_forecast
 from omdl_app.widgets.layout import card, column, row, select, text_box
 from omdl_app.widgets.text import Text
 from omdl_core import Settings

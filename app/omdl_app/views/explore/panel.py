@@ -6,8 +6,8 @@ from typing import Any
 
 import panel_material_ui as pmui
 
-from omdl_app.state.exploring import Exploration
 from omdl_app.state.session import Session
+from omdl_app.views.explore_jobs import Exploration
 from omdl_app.widgets.layout import button, card, column, row
 from omdl_app.widgets.text import Text
 from omdl_app.widgets.transfer import Saver

@@ -5,7 +5,9 @@ from collections.abc import Callable
 import panel_material_ui as pmui
 
 from omdl_app.plots.search import COSTS, SearchPlots
-from omdl_app.state.exploring import (
+from omdl_app.state.session import Session
+from omdl_app.views.explore.panel import JobPanel, count_in
+from omdl_app.views.explore_jobs import (
     SearchJob,
     duration,
     first_look,
@@ -13,8 +15,6 @@ from omdl_app.state.exploring import (
     start_search,
     usual_names,
 )
-from omdl_app.state.session import Session
-from omdl_app.views.explore.panel import JobPanel, count_in
 from omdl_app.widgets.layout import column, folded, row, select, text_box
 from omdl_app.widgets.text import Text
 from omdl_core import Settings

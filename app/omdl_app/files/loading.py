@@ -8,7 +8,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from omdl_app.state.sources import OpenFile, Sources, scene_of
+from omdl_app.files.sources import OpenFile, Sources, scene_of
 from omdl_app.timeline.moments import Moment
 from omdl_app.timeline.timeline import Attached, Start, Timeline
 from omdl_core import Cube, Run, Settings, load_run

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from joblib import cpu_count
 
+from omdl_app.files.sources import OpenFile
 from omdl_app.naming import describe_change
 from omdl_app.state.jobs import Task
 from omdl_app.state.session import Session
-from omdl_app.state.sources import OpenFile
 from omdl_app.timeline.cost import sample_seconds, step_seconds
 from omdl_core import Settings
 from omdl_core.experiments.query import as_query, row_settings

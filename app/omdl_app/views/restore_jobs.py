@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from omdl_app.state.exports import MOST_DOWNLOAD_VALUES, as_download
+from omdl_app.files.exports import MOST_DOWNLOAD_VALUES, as_download
+from omdl_app.files.sources import OpenFile
 from omdl_app.state.jobs import Task
-from omdl_app.state.sources import OpenFile
 from omdl_core import Cube
 from omdl_core.data.cube import cube_like
 from omdl_core.experiments.restoring import options_text, write_restoration

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from omdl_app.state.sources import OpenFile
+from omdl_app.files.sources import OpenFile
 from omdl_core import Settings
 from omdl_core.experiments.settings import SAMPLES
 from omdl_core.experiments.sizes import resolve_sizes

@@ -7,12 +7,10 @@ import math
 import tempfile
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from omdl_app.state.links import Refused, read_change
-from omdl_app.state.sources import file_of
+from omdl_app.files.sources import file_of
 from omdl_app.timeline.timeline import Start
 from omdl_core.experiments.settings import stated
 from omdl_core.experiments.snapshot import Change
@@ -127,15 +125,6 @@ def script_file(start: Start, changes: Iterable[Change], at: int) -> bytes:
             lines.append(f"run.change({_arguments(changed)})")
             count = sample
     return "\n".join([*lines, f"run.advance({at - count})", _ENDING]).encode()
-
-
-def refused_script(link: Refused) -> bytes:
-    changes = []
-    for text in link.changes.split(";"):
-        with suppress(ValueError):
-            changes.append(read_change(text))
-    changes.sort(key=lambda change: change.at)
-    return script_file(link.start, changes, link.at or max((at for at, _ in changes), default=0))
 
 
 def _arguments(values: Mapping[str, Any]) -> str:

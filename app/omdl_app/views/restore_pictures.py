@@ -10,7 +10,7 @@ from omdl_app.plots.cube_maps import coloured, composite, composite_bands, compo
 from omdl_app.plots.levels import DIVERGING, SEQUENTIAL, figure, robust_span
 from omdl_app.plots.lines import LinePlot
 from omdl_app.plots.scene_atoms import broken_at_gaps
-from omdl_app.state.restoring import Outcome, Request, window_size
+from omdl_app.views.restore_jobs import Outcome, Request, window_size
 from omdl_app.widgets.layout import caption, card, column, row, select, slider, switch
 from omdl_app.widgets.swipe import Swipe
 from omdl_app.widgets.text import Text

@@ -9,8 +9,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from omdl_app.files.sources import OpenFile
 from omdl_app.lessons.lesson import Lesson
-from omdl_app.state.sources import OpenFile
 from omdl_app.timeline.timeline import Start
 
 KEPT_SECONDS = 600.0
