@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -154,7 +155,8 @@ class Visitor:
         return int(self.counter.inner_text().split()[1])
 
     def until(self, condition):
-        for _ in range(PATIENCE_MILLISECONDS // 100):
+        deadline = time.monotonic() + PATIENCE_MILLISECONDS / 1000
+        while time.monotonic() < deadline:
             if condition():
                 return
             self.page.wait_for_timeout(100)

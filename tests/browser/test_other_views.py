@@ -13,11 +13,12 @@ def test_the_cube_slow_motion_and_sense_views(server, visitor):
     visitor.sees("against the original without its added noise")
     for axis in ("row", "column"):
         expect(page.get_by_role("slider", name=f"Pixel {axis}")).to_have_value("72")
-    spectra, images = visitor.charts()[0], page.locator(".bk-Canvas").filter(visible=True)
+    spectra, images = visitor.charts(), page.locator(".bk-Canvas").filter(visible=True)
     box = images.first.bounding_box()
     page.mouse.click(box["x"] + 100, box["y"] + 60)
-    visitor.until(lambda: visitor.charts()[0] != spectra)
-    visitor.shows_whole(page.locator(".chart .frame").filter(visible=True).first)
+    visitor.until(lambda: visitor.charts() != spectra)
+    for chart in page.locator(".chart .frame").filter(visible=True).all():
+        visitor.shows_whole(chart)
 
     title = page.get_by_text("Spectra at row")
     picked = title.inner_text()

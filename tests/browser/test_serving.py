@@ -42,7 +42,7 @@ def first_message(url, **options):
 def test_a_class_logs_in_and_nothing_opens_without_the_password(start_server, visitor, tmp_path):
     (tmp_path / "password").write_text("Kreide weiß\r\nnot this line", "utf-8-sig")
     (tmp_path / "week.toml").write_text(
-        "question = 'Is <b>less</b> more?'\ncontrol = 'coder'\n"
+        "question = 'Is <b>less</b> more?'\ncontrol = 'snr'\n"
         "[settings]\nsource = 'synthetic'\nshape = [4, 4]\ntarget = 'own'"
     )
     (tmp_path / "own.py").write_text(
@@ -56,13 +56,13 @@ def test_a_class_logs_in_and_nothing_opens_without_the_password(start_server, vi
     with pytest.raises(WebSocketBadStatusException):
         first_message(server.url)
 
-    visitor.page.goto(f"{server.url}?lesson=week&changes=1:coder=block-omp;2:coder=subspace&at=3")
+    visitor.page.goto(f"{server.url}?lesson=week&changes=1:snr=5;2:snr=7&at=3")
     log_in(visitor, "not this line")
     visitor.sees("That is not the password")
     log_in(visitor, "Kreide weiß")
     visitor.sees("Is <b>less</b> more?")
     visitor.sees("Γ own")
-    visitor.sees("coder subspace at 2")
+    visitor.sees("noise SNR 7 dB at 2")
     assert visitor.settle().count == 3
 
     cookies = visitor.page.context.cookies(server.url)
