@@ -10,7 +10,9 @@ from bokeh.models import ColumnDataSource
 
 from omdl_app import dashboard, show
 from omdl_app.notebook import inline
-from omdl_app.widgets.text import LineKey, Text
+from omdl_app.plots.lines import Chart
+from omdl_app.plots.picture import ClassKey
+from omdl_app.widgets.text import Text
 from omdl_core import Cube, Run, Settings, run_study, sweep
 from omdl_core.experiments.studies import stored_table
 
@@ -33,7 +35,11 @@ def data(figure, name):
 
 
 def legend(figure):
-    return [entry[2] for key in figure.select(LineKey) for entry in key.entries]
+    return [entry[2] for chart in figure.select(Chart) for entry in chart.spec["legend"]]
+
+
+def lines(figure):
+    return {line["name"]: line for chart in figure.select(Chart) for line in chart.spec["lines"]}
 
 
 def words(figure):
@@ -47,10 +53,10 @@ def test_importing_the_package_leaves_panel_alone():
 
 def test_lines_follow_an_index_and_grey_their_references():
     frame = pd.DataFrame({"ours": [1, np.inf, 3], "theirs": [2, 2, 2]}, index=[10, 20, 40])
-    drawn = data(show.lines(frame, y_label="y", references=["theirs"]), "lines: y")
-    np.testing.assert_array_equal(drawn["xs"], [[10, 20, 40]] * 2)
-    np.testing.assert_array_equal(drawn["ys"][0], [1, np.nan, 3])
-    assert drawn["dash"] == ["solid", "dashed"]
+    drawn = lines(show.lines(frame, y_label="y", references=["theirs"]))
+    assert [line["x"] for line in drawn.values()] == [[10, 20, 40]] * 2
+    assert drawn["ours"]["y"] == [1, None, 3]
+    assert [bool(drawn[name]["dash"]) for name in frame] == [False, True]
 
 
 @pytest.mark.parametrize(("shared", "brightest"), [(True, 64), (False, 127)])
@@ -65,7 +71,7 @@ def test_a_signed_image_has_zero_in_the_middle():
 
 def test_atoms_mark_those_of_a_code(snapshot):
     figure = show.atoms(snapshot.dictionaries, codes=snapshot.held_out(1).codes)
-    assert np.isnan(data(figure, "atoms: marked")["x"]).sum() == 3 * 2
+    assert lines(figure)["chosen for this sample"]["x"].count(None) == 3 * 2
 
 
 def test_a_run_is_drawn_beside_its_references(snapshot):
@@ -80,7 +86,11 @@ def test_a_sweep_shows_its_means(table):
     figure = show.sweep(table, "sparsity", by="forgetting")
     means = table.groupby(["sparsity", "forgetting"])["nrmse"].mean()
     np.testing.assert_allclose(data(figure, "sweep: points")["y"], means)
-    assert legend(figure) == ["λ 0.9", "λ 1", "true dictionary"]
+    assert [name for _, name in figure.select(ClassKey)[0].spec] == [
+        "λ 0.9",
+        "λ 1",
+        "true dictionary",
+    ]
 
 
 def test_a_sweep_may_be_filtered_or_read_from_its_file(table, tmp_path):
@@ -130,8 +140,8 @@ def test_live_starts_at_the_default_redraws_and_reports_errors():
 
 def test_a_new_dashboard_ends_the_run_of_the_last():
     before = set(threading.enumerate())
-    dashboard(SETTINGS)
-    (first,) = set(threading.enumerate()) - before
+    dashboard(SETTINGS)._handle_msg("shown")
+    (first,) = (each for each in set(threading.enumerate()) - before if each.name == "omdl-clock")
     second = dashboard(cube=Cube(np.ones((12, 12, 4)), name="mine"))
     first.join(120)
     assert not first.is_alive()
