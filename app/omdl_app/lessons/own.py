@@ -22,6 +22,7 @@ from omdl_core.experiments.settings import (
     known_name,
 )
 from omdl_core.experiments.sizes import shortest
+from omdl_core.experiments.value_types import whole_number
 from omdl_core.io.text import read_text
 from omdl_core.validation import as_count
 
@@ -73,17 +74,17 @@ def _lesson(
         raise ValueError("a lesson needs score_every above 0, and sensing on to try its settings")
     name = re.sub(r"[^\w-]+", "-", stem.lower()).strip("-") or "lesson"
     taken = name.isdigit() or any(name == each.name for each in LESSONS)
-    setting = SETTINGS[control]
+    setting, samples = SETTINGS[control], table.get("samples", 300)
     hint = f"press Play, and then change {f'{setting.label} {setting.symbol}'.strip()}."
     return Lesson(
         name=f"own-{name}" if taken else name,
-        title=_text(table, "title", stem),
+        title=_text(table, "title", "") or stem,
         question=question,
         try_this=_text(table, "try", hint),
         outcome=partial(_outcome, control, _text(table, "look_for", "")),
         settings=settings,
         control=control,
-        ready=as_count(table.get("samples", 300), "samples", 1, MOST_SAMPLES),
+        ready=as_count(whole_number(str(samples)) or samples, "samples", 1, MOST_SAMPLES),
         settle=0 if sensing else SETTLING_SAMPLES,
         values=values,
         scene=scene,
