@@ -74,10 +74,11 @@ def test_a_heavy_link_runs_with_progress_stalls_nobody_and_stops_with_its_tab(op
     heavy.sees("Catching up: sample")
     assert heavy.notice == ""
     assert open_tab(SMALL.replace(seed=73)).play_to(10).at == 10
-    (busy,) = (each for each in service._workers if each.job and each.job.question.at == 100_000)
-    assert busy.lane is SLOW
+    assert {job.lane for job in list(service._pending.values()) if job.question.at > 1000} == {SLOW}
     heavy.close()
-    open_tab(SMALL).wait_for(lambda: busy.job is None and not service._pending)
+    open_tab(SMALL).wait_for(
+        lambda: not service._pending and not any(w.job for w in service._workers)
+    )
 
 
 @pytest.mark.slow
