@@ -196,8 +196,10 @@ def _in_bands(lines: Lines, split: Split, signal: Singles, trusted: Singles) -> 
     offsets = np.nan_to_num(lines.medians(residual))
     rest, gains, means, energies = _less_gains(lines, residual, signal, trusted)
     counts, sigma = lines.sums((~np.isnan(residual)).astype(np.float32)), spread(rest)
-    errors = MEDIAN_ERROR * sigma / np.sqrt(np.where(counts >= SHORTEST_LINE, counts, np.nan))
-    gain_errors = np.where(counts >= SHORTEST_LINE, sigma / np.sqrt(energies), np.nan)
+    # Slanted lines share out a stripe's pixels, so each has few: above all in the corners.
+    enough = counts * lines.per_pixel >= SHORTEST_LINE
+    errors = MEDIAN_ERROR * sigma / np.sqrt(np.where(enough, counts, np.nan))
+    gain_errors = np.where(enough, sigma / np.sqrt(energies), np.nan)
     swings = np.sqrt(energies / np.maximum(counts, 1))
     unmixed = _unmixed(gains * swings, gain_errors * swings, split.basis)[0] / swings
     gain_sizes = _sizes(unmixed, gain_errors, lines, STRIPE + 1.5)

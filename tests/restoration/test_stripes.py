@@ -32,6 +32,17 @@ def test_each_kind_costs_under_3_db(scene, noisy, control, kind, turned):
     assert psnr(scene, turn(restore(turn(noisy + stripes), outliers=True))) > control - 3
 
 
+def test_slanted_stripes_cost_under_3_db_in_low_noise(scene):
+    """Their short lines, in the corners, then hold most of the error if they are not fitted."""
+    random = np.random.default_rng(1)
+    noisy = scene + random.normal(0, 0.005, scene.shape)
+    control, striped = (
+        np.mean((restore(cube, outliers=True) - scene) ** 2)
+        for cube in (noisy, noisy + STRIPINGS["slanted"](scene, random))
+    )
+    assert 10 * np.log10(striped / control) < 3
+
+
 @pytest.mark.parametrize("width", [3, 5, 16])
 @pytest.mark.parametrize("rows", [slice(5, 43), slice(None)])
 @pytest.mark.parametrize("bands", [slice(None), slice(None, None, 10)])
