@@ -101,7 +101,9 @@ def test_firefox_drags_goes_back_in_time_and_plays(server, firefox):
     firefox.sees("^Samples: 30$")
     box = firefox.find("e.ariaLabel === 'Rebuilt' && e.width === 8")
     assert box["width"] == box["height"] > 150
-    firefox.sees("^Rebuilt error in 300 samples")
+    # The Material widgets come last, and move what is under them.
+    for words in ("^Synthetic stream$", "^Open your cube", "^Rebuilt error in 300 samples[.]"):
+        firefox.sees(words)
     firefox.drag(firefox.find("e.ariaLabel === 'Sparsity Sₙ'"), 0.45, 0.2, 0.01)
     firefox.sees("^Rebuilt from 1 atom a mode$")
     firefox.drag(firefox.find("e.ariaLabel === 'Sample'"), 0.99, 0.5, 0.001)
