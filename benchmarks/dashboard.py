@@ -170,7 +170,7 @@ def play(browser: Browser) -> None:
     with server() as (url, _), new_tab(browser) as page:
         visit(page, url)
         press(page, "Play")
-        reach(page, 4000)
+        reach(page, 3000)
         print(f"the opening run's first 1,000 samples: {rates(page, last=1000)}")
         print(f"  then at full speed: {rates(page, first=1000)}")
     with threadpool_limits(1):
