@@ -19,7 +19,7 @@ PACES: dict[str, Pace] = {
 }
 STRIDES = (1, 2, 4, 10, 20, 40, 100, 200, 400, 1000)
 # The automatic pace's stride, up to each sample.
-OPENING_STRIDES = {60: 1, 1000: 2}
+OPENING_STRIDES = {60: 1, 600: 2, 1000: 4}
 FRAME_SECONDS = 1 / 23
 # At full speed, a frame's samples take at most this long to learn, by the estimate.
 LEARNING_SECONDS = 0.045
