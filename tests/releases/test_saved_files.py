@@ -115,14 +115,18 @@ def test_a_saved_run_keeps_its_curves_and_carries_on(expected, record):
     ]
     assert_array_equal(run.snapshot().curves[record.SCORES], expected["curves"])
     with np.load("run.npz") as file:
-        assert_array_equal(run.snapshot().designs["etf"].projections_[0], file["design_etf_0"])
+        # Format 1 holds Φ and no start. Later ones hold the start, and what Φ follows from.
+        if first_format := file["run_version"] == 1:
+            assert_array_equal(run.snapshot().designs["etf"].projections_[0], file["design_etf_0"])
     saved_at = run.n_samples
     run.advance(5)
     assert_allclose([run.score()[name] for name in record.SCORES], expected["scores"], rtol=0.02)
     run.save("again.npz")
     again = load_run("again.npz")
-    assert (again.earliest, again.score()) == (saved_at, run.score())
-    assert_array_equal(again.at(saved_at).snapshot().curves[record.SCORES], expected["curves"])
+    assert (again.earliest, again.score()) == (saved_at if first_format else 0, run.score())
+    # From its start it learns again, and another processor may round another way.
+    curves = again.at(saved_at).snapshot().curves[record.SCORES]
+    assert_allclose(curves, expected["curves"], rtol=0 if first_format else 0.02)
 
 
 def test_a_saved_synthetic_run_keeps_its_curves_and_learns_as_a_new_one(release):
