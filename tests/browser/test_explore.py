@@ -34,15 +34,22 @@ def test_a_search_is_brushed_survives_a_reload_and_opens_its_winner(server, visi
     visitor.sees("For synthetic, Jₙ 6, drift gradual")
 
     visitor.until(lambda: len(page.evaluate(_DRAWN)[1]) == 4)
-    page.wait_for_timeout(500)
-    page.mouse.move(*page.evaluate(_PLACE, [2.95, -0.03]))
-    page.mouse.down()
-    page.mouse.move(*page.evaluate(_PLACE, [3.05, 0.5]), steps=4)
-    page.mouse.up()
     heights = page.evaluate(_DRAWN)[0]
     within = sum(each <= 0.5 for each in heights)
     assert 0 < within < len(heights)
-    visitor.until(lambda: page.evaluate(_DRAWN)[1] == [len(heights), within] * 2)
+
+    def brushed():
+        # A new plot is laid out more than once, and a drag made meanwhile misses its axis.
+        start, end = (page.evaluate(_PLACE, at) for at in ([2.95, -0.03], [3.05, 0.5]))
+        page.mouse.move(*start)
+        page.mouse.down()
+        page.mouse.move(*end, steps=4)
+        page.mouse.up()
+        page.wait_for_timeout(500)
+        return page.evaluate(_DRAWN)[1] == [len(heights), within] * 2
+
+    visitor.settle()
+    assert any(brushed() for _ in range(5))
 
     visitor.press("Load the best")
     visitor.sees("These settings came from the search")
