@@ -39,7 +39,7 @@ def map_patches(
     sizes = per_mode(shape, 3, "the patch shape")
     good = compact(good_band_indices(cube))
     down, across = _span(rows, cube.shape[0], "rows"), _span(columns, cube.shape[1], "columns")
-    tops = (down.start + _starts(len(down), sizes[0])).tolist()
+    tops = (down.start + patch_starts(len(down), sizes[0])).tolist()
     per_strip = max(1, STRIP_VALUES // (sizes[0] * len(across) * cube.shape[2]))
     for n in range(0, len(tops), per_strip):
         top, *_ = group = tops[n : n + per_strip]
@@ -57,7 +57,8 @@ def _span(part: slice, size: int, name: str) -> range:
     return span
 
 
-def _starts(length: int, size: int) -> Indices:
+def patch_starts(length: int, size: int) -> Indices:
+    """Along one axis. The last patch steps back to end at the edge."""
     return np.minimum(np.arange(0, length, size), max(length - size, 0))
 
 
@@ -79,7 +80,7 @@ def _map_tiles(window: Floats, sizes: tuple[int, ...], transform: Transform) -> 
     result = np.empty(window.shape)
     before = sliding_window_view(window, sizes)
     after = sliding_window_view(result, sizes, writeable=True)
-    grid = np.meshgrid(*map(_starts, window.shape, sizes), indexing="ij")
+    grid = np.meshgrid(*map(patch_starts, window.shape, sizes), indexing="ij")
     corners = np.reshape(grid, (3, -1))
     per_batch = max(1, BATCH_VALUES // before[0, 0, 0].size)
     for n in range(0, corners.shape[1], per_batch):

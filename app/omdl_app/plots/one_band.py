@@ -17,6 +17,7 @@ from omdl_core.coding.limits import SearchLimits
 from omdl_core.coding.subspace import AMPLIFICATION
 from omdl_core.data.gaps import fill_window
 from omdl_core.data.raster import compact
+from omdl_core.data.tiling import patch_starts
 from omdl_core.experiments.snapshot import Snapshot
 from omdl_core.sensing.decoders.linear import linear_factors
 from omdl_core.sensing.decoders.problem import Problem
@@ -44,7 +45,7 @@ class Spectra:
         self._scale = float(max(values.max(), -values.min())) or 1.0
         self._values = np.divide(values, self._scale, out=np.empty(values.shape, np.float32))
         rows, columns = (
-            np.minimum(np.arange(0, length, J), length - J)[:, None] + np.arange(J)
+            patch_starts(length, J)[:, None] + np.arange(J)
             for length, J in zip(values.shape[:2], shape, strict=False)
         )
         pixels = rows[:, None, :, None] * values.shape[1] + columns[None, :, None, :]

@@ -19,12 +19,11 @@ from omdl_app.state.place import Place
 from omdl_app.timeline.feed import Need
 from omdl_app.timeline.readings import readings_need
 from omdl_app.timeline.service import Service
-from omdl_app.timeline.timeline import Timeline, sizes_of
+from omdl_app.timeline.timeline import Timeline, input_for, sizes_of
 from omdl_app.views import learning_data as learn
 from omdl_app.views.others import others
 from omdl_core import Cube
 from omdl_core.experiments.settings import SETTINGS
-from omdl_core.experiments.sources import input_of
 from omdl_core.experiments.value_types import Choice, Switch
 
 # What the frames may take once they are compressed, which keeps a file under 8 MB.
@@ -143,7 +142,7 @@ class _Recorder:
 
 def _needs(place: Place) -> Iterator[tuple[str, Need]]:
     timeline, at, scene = place.timeline, place.at, place.timeline.start.scene
-    given = input_of(place.settings) if scene is None else scene.value
+    given = input_for(place.settings, scene)
     yield "readings", readings_need(timeline, at)
     yield "atoms", Need(learn.atoms, (False, False))
     band = opening_band(given if isinstance(given, Cube) else None)

@@ -155,10 +155,6 @@ class Service:
             self._hire(LIVE)
         self.asker(tuple).want(questions)
 
-    @property
-    def process_ids(self) -> list[int]:
-        return [each.process.pid for each in self._workers if each.process is not None]
-
     def close(self) -> None:
         with self._lock:
             self._closed = True

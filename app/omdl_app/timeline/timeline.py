@@ -12,7 +12,7 @@ from typing import Any
 from omdl_core import Settings
 from omdl_core.coding import CODERS
 from omdl_core.experiments.settings import SETTINGS
-from omdl_core.experiments.sizes import Sizes, resolve_sizes, shortest
+from omdl_core.experiments.sizes import Input, Sizes, resolve_sizes, shortest
 from omdl_core.experiments.snapshot import Change
 from omdl_core.experiments.sources import input_of
 from omdl_core.parts import registered
@@ -155,15 +155,18 @@ def has_own_parts(settings: Settings) -> bool:
     )
 
 
+def input_for(settings: Settings, scene: Attached | None) -> Input:
+    """What a run learns from: the attached scene, or else the built-in source."""
+    return input_of(settings) if scene is None else scene.value
+
+
 def sizes_of(settings: Settings, scene: Attached | None) -> Sizes:
     """Raises ValueError for settings that cannot run."""
     known = _sizes if scene is None else scene.sizes
     if (sizes := known.get(settings)) is None:
         if len(known) > MOST_CHANGES:
             known.clear()
-        sizes = known[settings] = resolve_sizes(
-            settings, input_of(settings) if scene is None else scene.value
-        )
+        sizes = known[settings] = resolve_sizes(settings, input_for(settings, scene))
     return sizes
 
 

@@ -32,11 +32,10 @@ from omdl_app.plots.scene_atoms import pair_tiles, spectral_atoms
 from omdl_app.plots.scene_window import SceneWindow, picture_seconds
 from omdl_app.timeline.feed import Need
 from omdl_app.timeline.readings import Readings
-from omdl_app.timeline.timeline import Timeline, sizes_of
+from omdl_app.timeline.timeline import Timeline, input_for, sizes_of
 from omdl_app.views.others import Other
 from omdl_core import Cube
 from omdl_core.experiments.scoring import FOUND_WITHIN
-from omdl_core.experiments.sources import input_of
 from omdl_core.metrics import atom_angles
 from omdl_core.tensor import Floats
 
@@ -121,8 +120,7 @@ def _backdrop(scene: SceneWindow, band: int, as_errors: bool) -> Backdrop:
 
 def pictures_need(timeline: Timeline, at: int, band: int, as_errors: bool = False) -> Need:
     settings, scene = timeline.settings(at), timeline.start.scene
-    given = input_of(settings) if scene is None else scene.value
-    seconds = picture_seconds(settings, sizes_of(settings, scene), given)
+    seconds = picture_seconds(settings, sizes_of(settings, scene), input_for(settings, scene))
     return Need(pictures, (band, as_errors), seconds, timeline)
 
 
